@@ -1,0 +1,311 @@
+"""`ChoiceData`: the checked choice situations that a model is fitted to, or predicts for."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from pm_mnpci.data import arrays, export
+from pm_mnpci.data.assembly import assemble
+from pm_mnpci.data.faults import unusable
+from pm_mnpci.data.formats import Reading, load
+from pm_mnpci.data.levels import encode
+from pm_mnpci.data.names import code_key
+from pm_mnpci.data.sample import Sample
+from pm_mnpci.errors import InputError, listing, unknown
+from pm_mnpci.spec.data import DEFAULT_COLUMNS, DataSpec
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ChoiceData:
+    """N choice situations over J alternatives. It never changes; methods return new data.
+
+    Build it with `from_long`, `from_wide`, `from_file` or `from_arrays`. A column is checked
+    when it is asked for, and only where its alternative is available.
+
+    >>> data = ChoiceData.from_arrays(["bus", "car"], {"cost": [[2, 5], [3, 4]]}, chosen=[0, 1])
+    >>> data
+    ChoiceData(2 situations; alternatives 'bus', 'car')
+    >>> data.changed("cost", [data.alternative_index("car")], factor=2).numeric("cost").tolist()
+    [[2.0, 10.0], [3.0, 8.0]]
+    """
+
+    _sample: Sample
+
+    @classmethod
+    def from_long(
+        cls,
+        frame: Any,
+        *,
+        situation: str,
+        alternative: str,
+        choice: str | None,
+        alternatives: Sequence[Any] | Mapping[str, Any] | None = None,
+        available: str | None = None,
+        respondent: str | None = None,
+        weight: str | None = None,
+        derive: Mapping[str, str] | None = None,
+        keep: str | None = None,
+    ) -> "ChoiceData":
+        """Read a pandas, Polars or Arrow table with one row per situation and alternative.
+
+        `choice` is a yes/no column, or holds the chosen label. A missing row is not available.
+
+        >>> frame = {"case": [1, 1, 2], "mode": ["car", "bus", "car"], "took": [0, 1, 1]}
+        >>> data = ChoiceData.from_long(frame, situation="case", alternative="mode", choice="took")
+        >>> data.alternatives, data.available.tolist(), data.chosen.tolist()
+        (('bus', 'car'), [[True, True], [False, True]], [0, 1])
+        """
+        spec = DataSpec(
+            situation=situation, alternative=alternative, choice=choice, alternatives=alternatives,
+            available=available, respondent=respondent, weight=weight, derive=derive, keep=keep,
+        )  # fmt: skip
+        return cls.from_spec(spec, frame)
+
+    @classmethod
+    def from_wide(
+        cls,
+        frame: Any,
+        *,
+        choice: str | None,
+        alternatives: Sequence[Any] | Mapping[str, Any],
+        columns: str = DEFAULT_COLUMNS,
+        situation: str | None = None,
+        available: str | None = None,
+        respondent: str | None = None,
+        weight: str | None = None,
+        derive: Mapping[str, str] | None = None,
+        keep: str | None = None,
+    ) -> "ChoiceData":
+        """Read a table with one row per situation. Columns that fit `columns` are attributes.
+
+        >>> frame = {"mode": [2, 1], "bus_cost": [2, 3], "car_cost": [5, 4]}
+        >>> data = ChoiceData.from_wide(frame, choice="mode", alternatives={"bus": 1, "car": 2})
+        >>> data.numeric("cost").tolist(), data.chosen.tolist()
+        ([[2.0, 5.0], [3.0, 4.0]], [1, 0])
+        """
+        spec = DataSpec(
+            choice=choice, alternatives=alternatives, columns=columns, situation=situation,
+            available=available, respondent=respondent, weight=weight, derive=derive, keep=keep,
+        )  # fmt: skip
+        return cls.from_spec(spec, frame)
+
+    @classmethod
+    def from_file(cls, path: str | os.PathLike[str], **data_keys: Any) -> "ChoiceData":
+        """Read a file, with the keys of a model file's `[data]` table.
+
+        >>> from importlib.resources import files
+        >>> path = files("pm_mnpci") / "demo" / "modechoice.csv"
+        >>> ChoiceData.from_file(path, situation="individual", alternative="mode", choice="choice")
+        ChoiceData(210 situations; alternatives 'air', 'bus', 'car', 'train')
+        """
+        return cls.from_spec(DataSpec(**{**data_keys, "file": path}), path)
+
+    @classmethod
+    def from_spec(cls, spec: DataSpec, source: Any) -> "ChoiceData":
+        """Read a path or a table as a `[data]` table describes it.
+
+        >>> spec = DataSpec(choice="mode", alternatives=["bus", "car"])
+        >>> ChoiceData.from_spec(spec, {"mode": ["car", "bus"], "bus_fare": [2, 3]}).columns
+        ('fare', 'mode', 'bus_fare')
+        """
+        return cls(assemble(load(source, Reading.of(spec)), spec))
+
+    @classmethod
+    def from_arrays(
+        cls,
+        alternatives: Sequence[str],
+        columns: Mapping[str, ArrayLike],
+        *,
+        chosen: ArrayLike | None = None,
+        available: ArrayLike | None = None,
+        weights: ArrayLike | None = None,
+        respondents: ArrayLike | None = None,
+    ) -> "ChoiceData":
+        """Take columns of shape (N, J) or (N,). `chosen` holds positions in `alternatives`.
+
+        >>> ChoiceData.from_arrays(["bus", "car"], {"age": [30, 50]}).numeric("age").tolist()
+        [[30.0, 30.0], [50.0, 50.0]]
+        """
+        return cls(
+            arrays.from_arrays(alternatives, columns, chosen, available, weights, respondents)
+        )
+
+    def __repr__(self) -> str:
+        names = listing(self.alternatives)
+        return f"ChoiceData({self.n_situations:,} situations; alternatives {names})"
+
+    @property
+    def spec(self) -> DataSpec:
+        """How the data was read."""
+        return self._sample.spec
+
+    @property
+    def alternatives(self) -> tuple[str, ...]:
+        """The J names, in the order of every array's second axis."""
+        return self._sample.grid.alternatives
+
+    @property
+    def n_situations(self) -> int:
+        """N, the length of every array's first axis."""
+        return len(self._sample.situations)
+
+    @property
+    def situations(self) -> np.ndarray:
+        """A different label for each situation: whole numbers, or else text."""
+        return _read_only(self._sample.situations)
+
+    @property
+    def available(self) -> np.ndarray:
+        """(N, J): whether the alternative was on offer."""
+        return _read_only(self._sample.available)
+
+    @property
+    def chosen(self) -> np.ndarray | None:
+        """(N,): the position of the chosen alternative, if there are choices."""
+        return _read_only(self._sample.chosen)
+
+    @property
+    def weights(self) -> np.ndarray | None:
+        """(N,): the weights as given, if any."""
+        return _read_only(self._sample.weights)
+
+    @property
+    def respondents(self) -> np.ndarray | None:
+        """(N,): respondents numbered from 0, if they are known."""
+        return _read_only(self._sample.respondents)
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The usable names: derived columns, wide attributes and the table's own columns."""
+        return self._sample.grid.names
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was guessed, and what was left out, in reading."""
+        return self._sample.notes
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What may have been misread."""
+        return self._sample.warnings
+
+    def resolve(self, name: str) -> str:
+        """A column's own name, whatever the letter case and stray spaces of `name`."""
+        return self._sample.grid.source(name).name
+
+    def alternative_index(self, name: str) -> int:
+        """An alternative's position, whatever the letter case and stray spaces of `name`."""
+        keys = [code_key(alternative) for alternative in self.alternatives]
+        if code_key(name) not in keys:
+            raise InputError(unknown("alternative", name, self.alternatives))
+        return keys.index(code_key(name))
+
+    def is_text(self, name: str) -> bool:
+        """Whether a column holds levels. Yes/no columns, and numbers with a few slips, do not."""
+        grid = self._sample.grid
+        return grid.values(grid.source(name)).is_text
+
+    def numeric(self, name: str, alternatives: Sequence[int] | None = None) -> np.ndarray:
+        """(N, J) finite numbers; 0 where unavailable, and outside the positions `alternatives`."""
+        grid, needed = self._sample.grid, self._needed(alternatives)
+        source = grid.source(name)
+        numbers = np.ascontiguousarray(np.where(needed, grid.values(source).numbers, 0.0))
+        if not np.isfinite(numbers).all():
+            raise unusable(grid, source, ~np.isfinite(numbers))
+        return numbers
+
+    def text(
+        self,
+        name: str,
+        alternatives: Sequence[int] | None = None,
+        levels: Sequence[str] | None = None,
+    ) -> tuple[np.ndarray, tuple[str, ...]]:
+        """(N, J) codes, -1 where not needed, and their levels: those given, or else sorted."""
+        grid = self._sample.grid
+        return encode(grid, grid.source(name), self._needed(alternatives), levels)
+
+    def take(self, indices: ArrayLike) -> "ChoiceData":
+        """The situations at these positions, or under this mask. Repeats are labelled "7#2"."""
+        try:
+            positions = np.arange(self.n_situations)[np.asarray(indices)]
+        except IndexError:
+            positions = np.empty(0, dtype=int)
+        if positions.ndim != 1 or len(positions) == 0:
+            raise InputError(f"Give one or more positions below {self.n_situations}, or a mask.")
+        sample = self._sample.take(positions)
+        if np.bincount(positions).max() > 1:
+            sample = replace(sample, situations=_told_apart(sample.situations))
+        return ChoiceData(sample)
+
+    def with_choices(self, chosen: ArrayLike) -> "ChoiceData":
+        """The same situations with other choices, given as positions in `alternatives`."""
+        picks = arrays.checked_choices(chosen, self.available, self.situations)
+        return ChoiceData(replace(self._sample, chosen=picks))
+
+    def without(self, alternative_names: Sequence[str]) -> "ChoiceData":
+        """The same situations with some alternatives withdrawn, and so without choices."""
+        names = [alternative_names] if isinstance(alternative_names, str) else alternative_names
+        available = self.available & ~self._marked([self.alternative_index(x) for x in names])
+        arrays.refuse_empty_situations(available, self.situations)
+        return ChoiceData(replace(self._sample, available=available, chosen=None))
+
+    def changed(
+        self,
+        column: str,
+        alternatives: Sequence[int] | None,
+        factor: float = 1.0,
+        amount: float = 0.0,
+    ) -> "ChoiceData":
+        """`value * factor + amount` in a column; what is derived from it follows."""
+        grid = self._sample.grid
+        source = grid.source(column)
+        if self.is_text(column):
+            raise InputError(f"{source.name!r} holds text. Only numbers can be changed.")
+        if not np.isfinite([factor, amount]).all():
+            raise InputError(f"Cannot change {source.name!r} by {factor} and {amount}: not finite.")
+        names = [self.alternatives[j] for j in np.flatnonzero(self._marked(alternatives))]
+        if source.kind == "attribute" and not set(names) & set(grid.attributes[source.name]):
+            having = listing(grid.attributes[source.name])
+            raise InputError(f"{source.name!r} has columns only for {having}. Change one of those.")
+        grid = grid.with_change(source, names, float(factor), float(amount))
+        return ChoiceData(replace(self._sample, grid=grid))
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row per available alternative: `situation`, `alternative`, `choice`, the columns."""
+        return export.long_frame(self._sample)
+
+    def fingerprint(self) -> str:
+        """A hash of the alternatives, availability, choices and weights, in whatever order."""
+        return export.fingerprint(self._sample)
+
+    def _marked(self, alternatives: Sequence[int] | None) -> np.ndarray:
+        places = np.arange(len(self.alternatives))
+        if alternatives is None:
+            return places >= 0
+        if not all(place in range(len(places)) for place in alternatives):
+            raise InputError(f"Give alternatives by their positions, 0 to {places[-1]}.")
+        return np.isin(places, list(alternatives))
+
+    def _needed(self, alternatives: Sequence[int] | None) -> np.ndarray:
+        return self.available & self._marked(alternatives)
+
+
+def _read_only(array: Any) -> Any:
+    if array is None:
+        return None
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+def _told_apart(labels: np.ndarray) -> np.ndarray:
+    names = pd.Series(labels).astype(str).astype(object)
+    while names.duplicated().any():
+        turn = names.groupby(names).cumcount() + 1
+        names = names.where(turn == 1, names + "#" + turn.astype(str).astype(object))
+    return names.to_numpy(dtype=object)

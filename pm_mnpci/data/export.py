@@ -1,0 +1,63 @@
+"""A sample as a long frame, and as a hash."""
+
+import hashlib
+import json
+
+import numpy as np
+import pandas as pd
+
+from pm_mnpci.data.arrays import free_name
+from pm_mnpci.data.grid import Grid, Source
+from pm_mnpci.data.names import code_key, fold
+from pm_mnpci.data.sample import Sample
+
+
+def long_frame(sample: Sample) -> pd.DataFrame:
+    grid, spec = sample.grid, sample.spec
+    situations, places = np.nonzero(sample.available)
+    frame = {
+        "situation": sample.situations[situations],
+        "alternative": np.array(grid.alternatives, dtype=object)[places],
+    }
+    if sample.chosen is not None:
+        frame["choice"] = (sample.chosen[situations] == places).astype(np.int64)
+    for name in grid.names:
+        if fold(name) not in ("situation", "alternative", "choice") and not _is_twin(grid, name):
+            # The raw column, where a derived one has taken its name: reading derives it again.
+            source = grid.find(name, within=name) or Source("derived", name)
+            frame[name] = _cells(grid, source, sample.available)
+    for role, column, array in (
+        ("weight", spec.weight, sample.weights),
+        ("respondent", spec.respondent, sample.respondents),
+    ):
+        if array is not None and not grid.find(column or role):
+            frame[free_name(column or role, frame)] = array[situations]
+    return pd.DataFrame(frame)
+
+
+def _is_twin(grid: Grid, name: str) -> bool:
+    return sum(fold(other) == fold(name) for other in grid.table.names) > 1
+
+
+def _cells(grid: Grid, source: Source, available: np.ndarray) -> np.ndarray:
+    values = grid.values(source).rearranged(lambda cells: cells[available])
+    worded = ~values.missing() & (values.is_text | np.isnan(values.numbers))
+    if values.codes is None or not worded.any():
+        return values.numbers
+    return np.where(worded, np.array(values.labels, dtype=object)[values.codes], values.numbers)
+
+
+def fingerprint(sample: Sample) -> str:
+    names = [code_key(name) for name in sample.grid.alternatives]
+    order = np.argsort(names)
+    count = len(sample.situations)
+    chosen = np.full(count, -1) if sample.chosen is None else np.argsort(order)[sample.chosen]
+    weights = np.ones(count) if sample.weights is None else sample.weights
+    # Single precision, since formats keep different numbers of digits.
+    with np.errstate(over="ignore"):
+        numbers = np.column_stack([chosen, weights + 0.0]).astype("<f4", order="C")
+    records = np.hstack([np.packbits(sample.available[:, order], axis=1), numbers.view(np.uint8)])
+    records = np.ascontiguousarray(records)
+    digest = hashlib.sha256(json.dumps(sorted(names)).encode())
+    digest.update(np.sort(records.view(f"S{records.shape[1]}"), axis=0).tobytes())
+    return digest.hexdigest()

@@ -1,0 +1,137 @@
+"""Traces bad cells, through derived columns, back to rows and columns of the user's table."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pm_mnpci.data.expressions import Expression
+from pm_mnpci.data.grid import Grid, Source
+from pm_mnpci.data.numerals import is_number
+from pm_mnpci.data.table import SHOWN
+from pm_mnpci.data.values import Values
+from pm_mnpci.errors import InputError, listing
+
+
+def cell_fault(grid: Grid, source: Source, bad: np.ndarray, what: str, remedy: str) -> InputError:
+    """An error that shows the first bad cells of a column, each with its row and its value."""
+    values = grid.values(source)
+    cells, count = first_cells(grid, bad, by_alternative=_has_own_cells(grid, source))
+    examples = [
+        f"{_where(grid, source, cell)}: found {values.shown(cell)}{_aside(grid, source, cell)}"
+        for cell in cells
+    ]
+    return grid.table.fault(what, examples, count, remedy)
+
+
+def first_cells(
+    grid: Grid, bad: np.ndarray, by_alternative: bool
+) -> tuple[list[tuple[int, int]], int]:
+    """The first few bad cells in the table's own order, and the count of all."""
+    situations, places = np.nonzero(bad)
+    rows = np.broadcast_to(grid.rows, grid.shape)[situations, places].astype(np.int64)
+    keys = rows * grid.shape[1] + places if by_alternative else rows
+    firsts = np.unique(keys, return_index=True)[1]
+    return [(int(situations[i]), int(places[i])) for i in firsts[:SHOWN]], len(firsts)
+
+
+def _has_own_cells(grid: Grid, source: Source) -> bool:
+    """Whether each alternative of a row has a cell of its own."""
+    if source.kind == "column":
+        return grid.table.values(source.name).numbers.ndim == 2
+    return source.kind == "attribute"
+
+
+def _row(grid: Grid, cell: tuple[int, int]) -> str:
+    return grid.table.row(np.broadcast_to(grid.rows, grid.shape)[cell])
+
+
+def _where(grid: Grid, source: Source, cell: tuple[int, int]) -> str:
+    column = source.name
+    if source.kind == "attribute":
+        column = grid.attributes[column].get(grid.alternatives[cell[1]], column)
+    return f"{_row(grid, cell)}, column {column!r}"
+
+
+def _aside(grid: Grid, source: Source, cell: tuple[int, int]) -> str:
+    unclear = source.kind != "attribute" and _has_own_cells(grid, source)
+    return f" for {grid.alternatives[cell[1]]!r}" if unclear else ""
+
+
+def unusable(grid: Grid, source: Source, bad: np.ndarray, needed_by: str = "") -> InputError:
+    """Explain why cells are missing or are not finite numbers."""
+    if source.kind == "derived":
+        return undefined(grid, grid.derived[source.name], bad, within=source.name)
+    subject = repr(source.name) + (f", which {needed_by} needs," if needed_by else "")
+    if source.kind == "attribute":
+        columns = grid.attributes[source.name]
+        needed = [name for name, hit in zip(grid.alternatives, bad.any(0), strict=True) if hit]
+        if lacking := [name for name in needed if name not in columns]:
+            return _no_column(grid, subject, lacking, list(columns))
+    values = grid.values(source)
+    kinds = (
+        ("missing values", values.missing()),
+        ("infinite values", np.isinf(values.numbers)),
+        ("values that are not numbers", np.isnan(values.numbers) & ~values.missing()),
+    )
+    found = " and ".join(kind for kind, cells in kinds if (cells & bad).any())
+    remedy = _remedy(values, bad, source.name)
+    return cell_fault(grid, source, bad, f"{subject} has {found}", remedy)
+
+
+def _no_column(grid: Grid, subject: str, lacking: list[str], having: Sequence[str]) -> InputError:
+    names = ", ".join(f'"{name}"' for name in having)
+    return InputError(
+        f"In {grid.table.origin}, the attribute {subject} has no column for {listing(lacking)}. "
+        f"Restrict it to the others: `alternatives = [{names}]` for a Choquet attribute, or that "
+        "list under `specific` for a linear term. To count it as 0 there, derive a column that "
+        f"multiplies it by (alternative != {lacking[0]!r})."
+    )
+
+
+def _remedy(values: Values, bad: np.ndarray, name: str) -> str:
+    typed = bad & ~values.missing()
+    if not typed.any():
+        column = name if name.isidentifier() else f"`{name}`"
+        return f'Fill them in, or leave those rows out with keep = "not missing({column})".'
+    if values.codes is not None:
+        codes = np.unique(values.codes[typed])[:100]
+        if any(is_number(values.labels[code]) for code in codes if code >= 0):
+            return (
+                "It is not clear which mark is the decimal one and which groups thousands. "
+                'Set decimal = "." or decimal = "," in [data], and write all numbers that way.'
+            )
+    if values.is_text:
+        return (
+            "Numbers are needed here. Remove any units from the cells, or derive a number from "
+            f"the text, as in \"{name} == 'some level'\"."
+        )
+    return "Correct them. If they mean 'no answer', list them under `missing` and use `keep`."
+
+
+def undefined(
+    grid: Grid, expression: Expression, bad: np.ndarray, within: str | None = None
+) -> InputError:
+    """Explain an expression's unknown results: by a bad input if there is one."""
+    inputs = {source: grid.values(source) for source in grid.inputs(expression, within).values()}
+    # Text is a suspect only when nothing else is, since comparisons can use it as it stands.
+    for suspect_text in (False, True):
+        for source, values in inputs.items():
+            faulty = ~np.isfinite(values.numbers)
+            if values.is_text and not suspect_text:
+                faulty = values.missing()
+            if (faulty & bad).any() and not (
+                suspect_text and expression.only_compares(source.name)
+            ):
+                return unusable(grid, source, faulty & bad, needed_by=expression.key)
+    cells, count = first_cells(grid, bad, by_alternative=True)
+    examples = [
+        f"{_row(grid, cell)}, for {grid.alternatives[cell[1]]!r}"
+        + "".join(f", {source.name} = {values.shown(cell)}" for source, values in inputs.items())
+        for cell in cells
+    ]
+    return grid.table.fault(
+        f"{expression.key} = {expression.text[:200]!r} gives no finite number",
+        examples,
+        count,
+        "Look for a division by zero, or a log or root of a value that is not positive.",
+    )

@@ -1,0 +1,71 @@
+"""Numbers situations and respondents in an order that does not depend on the order of rows."""
+
+import re
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pm_mnpci.data.table import SHOWN, Table
+from pm_mnpci.data.values import distinct_labels
+
+_WHOLE = re.compile(r"(0|-?[1-9]\d{0,17})(?:[.,]0{1,2})?", re.ASCII)
+
+
+class Identifiers(NamedTuple):
+    codes: np.ndarray  # for each row, an index into `labels`
+    labels: np.ndarray  # sorted: whole numbers, or else text
+
+
+def identify(table: Table, column: str, key: str) -> Identifiers:
+    """Read a column of identifiers. Leading zeros and letter case tell them apart."""
+    place = table.place(column, key)
+    cells = table.cells[place]
+    assert isinstance(cells, pd.Series)
+    if isinstance(cells.dtype, np.dtype) and cells.dtype.kind == "i":
+        codes, distinct = pd.factorize(cells.to_numpy(dtype=np.int64), sort=True)
+        return Identifiers(codes, distinct)
+    codes, labels = distinct_labels(cells)
+    refuse_empty(table, table.names[place], codes < 0, key)
+    ranks, distinct = pd.factorize(_comparable(labels), sort=True)
+    return Identifiers(ranks[codes], distinct)
+
+
+def _comparable(labels: list[str]) -> np.ndarray:
+    with suppress(ValueError, OverflowError):
+        numbers = np.array(list(map(int, labels)), dtype=np.int64)
+        if list(map(str, numbers.tolist())) == labels:
+            return numbers
+    matches = [_WHOLE.fullmatch(label) for label in labels]
+    plain = [match[1] if match else label for match, label in zip(matches, labels, strict=True)]
+    if all(matches):
+        return np.array(list(map(int, plain)), dtype=np.int64)
+    return np.array(plain, dtype=object)
+
+
+def refuse_empty(table: Table, column: str, empty: np.ndarray, key: str) -> None:
+    rows = np.flatnonzero(empty)
+    if len(rows):
+        raise table.fault(
+            f"the {key} is missing",
+            [f"{table.row(row)}, column {column!r}: found an empty cell" for row in rows[:SHOWN]],
+            len(rows),
+            f"Give every row its {key}, and delete rows that hold notes or totals.",
+        )
+
+
+def within_respondents(situations: Identifiers, respondents: Identifiers) -> Identifiers:
+    """Where respondents share situation numbers, a situation is the pair, as in "17:3"."""
+    owner = np.empty(len(situations.labels), dtype=np.int64)
+    owner[situations.codes] = respondents.codes
+    if np.array_equal(owner[situations.codes], respondents.codes):
+        return situations
+    count = len(situations.labels)
+    codes, pairs = pd.factorize(respondents.codes * count + situations.codes, sort=True)
+    # Escaping a colon inside a label keeps ("a:", "b") apart from ("a", ":b").
+    people, tasks = (
+        np.array([str(label).replace(":", "\\:") for label in part.labels.tolist()], dtype=object)
+        for part in (respondents, situations)
+    )
+    return Identifiers(codes, (people + ":")[pairs // count] + tasks[pairs % count])

@@ -1,0 +1,64 @@
+"""The checked arrays behind `ChoiceData`."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pm_mnpci.data.grid import Grid
+from pm_mnpci.data.names import code_key
+from pm_mnpci.errors import InputError, unknown
+from pm_mnpci.spec.data import DataSpec
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Situations, with what was on offer and what was chosen."""
+
+    spec: DataSpec
+    grid: Grid
+    situations: np.ndarray
+    available: np.ndarray
+    chosen: np.ndarray | None = None
+    weights: np.ndarray | None = None
+    respondents: np.ndarray | None = None
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    def take(self, indices: np.ndarray) -> "Sample":
+        people = self.respondents
+        return replace(
+            self,
+            grid=replace(self.grid, rows=self.grid.rows[indices]),
+            situations=self.situations[indices],
+            available=self.available[indices],
+            chosen=None if self.chosen is None else self.chosen[indices],
+            weights=None if self.weights is None else self.weights[indices],
+            respondents=None if people is None else renumbered(people[indices]),
+        )
+
+    def with_alternatives(self, alternatives: tuple[str, ...]) -> "Sample":
+        """The same situations over another list of alternatives, which holds all those on offer."""
+        if alternatives == self.grid.alternatives:
+            return self
+        present = {code_key(name): place for place, name in enumerate(self.grid.alternatives)}
+        places = np.array([present.get(code_key(name), -1) for name in alternatives])
+        for place in np.flatnonzero(self.available.any(axis=0)):
+            if place not in places:
+                message = unknown("alternative", self.grid.alternatives[place], alternatives)
+                raise InputError(f"{message} The model knows nothing about it, so leave it out.")
+        chosen = self.chosen
+        if chosen is not None:
+            moved = np.zeros(len(self.grid.alternatives), dtype=np.int64)
+            moved[places[places >= 0]] = np.flatnonzero(places >= 0)
+            chosen = moved[chosen]
+        return replace(
+            self,
+            grid=self.grid.with_alternatives(alternatives, places),
+            available=self.available[:, places] & (places >= 0),
+            chosen=chosen,
+        )
+
+
+def renumbered(codes: np.ndarray) -> np.ndarray:
+    """Codes from 0 without gaps, in the same order."""
+    return (np.cumsum(np.bincount(codes) > 0) - 1)[codes]

@@ -1,0 +1,18 @@
+"""How large an input may be. Each limit lies well above real use; docs/data.md lists them."""
+
+MAX_MODEL_FILE_BYTES = 1_000_000
+MAX_MODEL_FILE_DEPTH = 20
+
+MAX_FILE_BYTES = 2_000_000_000  # on disk, and again once unpacked
+MAX_WORKBOOK_BYTES = 500_000_000  # unpacked; spreadsheet and R readers need many times as much
+MAX_COLUMNS = 20_000
+MAX_CELLS = 250_000_000  # rows times columns, and situations times alternatives
+MAX_SHEET_CELLS = 50_000_000
+
+MAX_ALTERNATIVES = 200
+MAX_ATTRIBUTES = 30  # in the Choquet part
+MAX_LEVELS = 200  # of a text column that becomes dummies
+
+MAX_DERIVED = 200
+MAX_EXPRESSION_LENGTH = 10_000
+MAX_EXPRESSION_DEPTH = 100
