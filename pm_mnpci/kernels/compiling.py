@@ -1,0 +1,61 @@
+"""How kernels are compiled and cached."""
+
+import hashlib
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core import event
+
+# Situations that a kernel handles together, one per vector lane.
+BLOCK = 32
+
+SOURCE_DIGEST = hashlib.sha256(
+    b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+).hexdigest()[:12]
+
+# "reassoc" would undo the range reduction of exp, and "nnan" the checks for failure.
+_OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "nsz"}}
+_INTERNAL = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+# Small functions, which must be inlined to keep their lanes in registers.
+inline = numba.njit(forceinline=True, **_INTERNAL)
+# Steps of a kernel. They allocate nothing, so they can do without reference counts.
+step = numba.njit(_nrt=False, **_INTERNAL)
+
+
+def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a function that Python calls, and keep it on disk where that is possible."""
+    # numba watches only the function's own file, and names the cache after the function.
+    function.__qualname__ += f"_{SOURCE_DIGEST}"
+    try:
+        return numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
+    except RuntimeError:  # no folder can be written to
+        return numba.njit(nogil=True, **_OPTIONS)(function)
+
+
+class _Announcer(event.Listener):
+    said = False
+
+    def on_start(self, compilation: Any) -> None:
+        ours = SOURCE_DIGEST in compilation.data["dispatcher"].py_func.__qualname__
+        if ours and not _Announcer.said:
+            _Announcer.said = True
+            print(
+                "Compiling the numerical kernels for this processor. "
+                "This takes about half a minute, once.",
+                file=sys.stderr,
+            )
+
+    def on_end(self, compilation: Any) -> None:
+        pass
+
+
+@contextmanager
+def announcing_compilation() -> Iterator[None]:
+    """Explain the wait if a kernel has to be compiled inside this block."""
+    with event.install_listener("numba:compile", _Announcer()):
+        yield
