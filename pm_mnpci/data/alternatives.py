@@ -34,7 +34,7 @@ def match(values: Values, alternatives: Sequence[str], codes: Mapping[str, str])
 def usual_spellings(labels: Sequence[str], counts: np.ndarray) -> dict[str, str]:
     """For each label that occurs, whatever its case, the commonest spelling; in sorted order."""
     totals: Counter[str] = Counter()
-    for place in np.flatnonzero(counts):
+    for place in np.flatnonzero(counts).tolist():
         label = labels[place]
         totals[code_key(label) if label.endswith((".0", ",0")) else label] += int(counts[place])
     usual: dict[str, str] = {}

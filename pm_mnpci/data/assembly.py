@@ -44,8 +44,7 @@ def assemble(table: Table, spec: DataSpec) -> Sample:
     doubts += [doubt for clause in clauses for doubt in _unmet_labels(grid, clause)]
     sample = select(layout, spec, clauses, tuple(spec.alternatives or grid.alternatives))
 
-    offered = sample.available.any(axis=0)
-    names = tuple(name for name, used in zip(grid.alternatives, offered, strict=True) if used)
+    names = tuple(name for j, name in enumerate(grid.alternatives) if sample.available[:, j].any())
     if len(names) < 2:
         raise InputError(
             f"Only {listing(names)} is ever available in {table.origin}, and a choice needs two "

@@ -11,11 +11,6 @@ from pm_mnpci.spec import limits
 
 ONE_ARGUMENT = ("log", "exp", "sqrt", "abs", "missing")
 MANY_ARGUMENTS = ("min", "max")
-_OPERATORS = (
-    *(ast.Add, ast.Sub, ast.Mult, ast.Div, ast.FloorDiv, ast.Mod, ast.Pow, ast.UAdd, ast.USub),
-    *(ast.And, ast.Or, ast.Not, ast.Eq, ast.NotEq, ast.Lt, ast.LtE, ast.Gt, ast.GtE),
-    *(ast.In, ast.NotIn),
-)
 _TOKEN = re.compile(
     r"""(?P<text>'[^']*'|"[^"]*")|(?P<quoted>`[^`]+`)"""
     r"|(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)"
@@ -167,10 +162,10 @@ def _checked(node: ast.expr, leaves: dict[str, ast.expr], depth: int) -> ast.exp
     match node:
         case ast.Name(id=placeholder):
             return leaves[placeholder]
-        case ast.UnaryOp(op=operator) if isinstance(operator, _OPERATORS):
-            return ast.UnaryOp(operator, inner(node.operand))
-        case ast.BinOp(op=operator) if isinstance(operator, _OPERATORS):
-            return ast.BinOp(inner(node.left), operator, inner(node.right))
+        case ast.UnaryOp(op=ast.UAdd() | ast.USub() | ast.Not()):
+            return ast.UnaryOp(node.op, inner(node.operand))
+        case ast.BinOp():  # the tokens spell no operator but those of arithmetic
+            return ast.BinOp(inner(node.left), node.op, inner(node.right))
         case ast.BoolOp():
             return ast.BoolOp(node.op, [inner(value) for value in node.values])
         case ast.Compare() if not any(isinstance(op, ast.In | ast.NotIn) for op in node.ops[:-1]):

@@ -64,7 +64,7 @@ def unusable(grid: Grid, source: Source, bad: np.ndarray, needed_by: str = "") -
     subject = repr(source.name) + (f", which {needed_by} needs," if needed_by else "")
     if source.kind == "attribute":
         columns = grid.attributes[source.name]
-        needed = [name for name, hit in zip(grid.alternatives, bad.any(0), strict=True) if hit]
+        needed = [name for j, name in enumerate(grid.alternatives) if bad[:, j].any()]
         if lacking := [name for name in needed if name not in columns]:
             return _no_column(grid, subject, lacking, list(columns))
     values = grid.values(source)

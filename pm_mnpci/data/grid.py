@@ -70,7 +70,7 @@ class Grid:
         found = self.find(name, within)
         if found is None:
             names = [other for other in self.names if other != within]
-            message = unknown("column", name, names) + self.table.reading_advice()
+            message = unknown("column", name, names) + self.table.advice
             raise InputError(f"{key}: {message}" if key else message)
         return found
 

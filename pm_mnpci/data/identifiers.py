@@ -26,17 +26,26 @@ def identify(table: Table, column: str, key: str) -> Identifiers:
     if isinstance(cells.dtype, np.dtype) and cells.dtype.kind == "i":
         codes, distinct = pd.factorize(cells.to_numpy(dtype=np.int64), sort=True)
         return Identifiers(codes, distinct)
+    if cells.dtype == object and (plain := _plain_numbers(cells.to_numpy())) is not None:
+        return plain
     codes, labels = distinct_labels(cells)
     refuse_empty(table, table.names[place], codes < 0, key)
     ranks, distinct = pd.factorize(_comparable(labels), sort=True)
     return Identifiers(ranks[codes], distinct)
 
 
+def _plain_numbers(cells: np.ndarray) -> Identifiers | None:
+    """The quick path for the usual case: text that spells whole numbers and nothing else."""
+    with suppress(ValueError, TypeError, OverflowError):
+        codes, labels = pd.factorize(cells)
+        numbers = labels.astype(np.int64)
+        if codes.min() >= 0 and list(map(str, numbers.tolist())) == labels.tolist():
+            order = np.argsort(numbers, kind="stable")
+            return Identifiers(np.argsort(order, kind="stable")[codes], numbers[order])
+    return None
+
+
 def _comparable(labels: list[str]) -> np.ndarray:
-    with suppress(ValueError, OverflowError):
-        numbers = np.array(list(map(int, labels)), dtype=np.int64)
-        if list(map(str, numbers.tolist())) == labels:
-            return numbers
     matches = [_WHOLE.fullmatch(label) for label in labels]
     plain = [match[1] if match else label for match, label in zip(matches, labels, strict=True)]
     if all(matches):

@@ -77,7 +77,7 @@ def _long_alternatives(
         )
     if others:
         places = np.where(places < 0, len(names) + match(values, others, {}), places)
-        occurring = {values.labels[place] for place in np.flatnonzero(counts)}
+        occurring = {values.labels[place] for place in np.flatnonzero(counts).tolist()}
         if variants := sorted(occurring - set(others)):
             notes.append(f"Took {listing(variants)} as other spellings of {listing(others)}.")
     return names + others, places

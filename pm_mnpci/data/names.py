@@ -4,13 +4,15 @@ import re
 import unicodedata
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}  # from East Asian keyboards
+_PLAIN = _INVISIBLE | _FULL_WIDTH
 _PLAIN_NUMBER = re.compile(r"([+-]?)0*(\d+?)(?:[.,]0*)?", re.ASCII)
 
 
 def tidy(text: str) -> str:
     """Text without stray spaces or invisible marks, and with accents in one form."""
     if not text.isascii():
-        text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
+        text = unicodedata.normalize("NFC", text.translate(_PLAIN))
     return " ".join(text.split())
 
 
@@ -20,10 +22,12 @@ def fold(name: object) -> str:
 
 
 def code_key(label: object) -> str:
-    """Like `fold`, and `1`, `01` and `1.0` are one code."""
+    """Like `fold`, but `1`, `01` and `1.0` are one code, and so are "bus" and "bus."."""
     folded = fold(label)
     whole = _PLAIN_NUMBER.fullmatch(folded) if len(folded) < 40 else None
-    return whole[1].strip("+") + whole[2] if whole else folded
+    if whole:
+        return whole[1].strip("+") + whole[2]
+    return folded.removesuffix(".") if folded[-2:-1].isalpha() else folded
 
 
 def natural_order(label: str) -> tuple[int, float, str, str]:

@@ -8,14 +8,14 @@ import numpy as np
 
 _OTHER = {".": ",", ",": "."}
 _PLAIN_MARKS = str.maketrans({"\u2212": "-", "\u2019": "'", "\u00a0": " ", "\u202f": " "})
+_CURRENCY = re.compile("[$\u20ac\u00a3\u00a5\u20b9\u20a9]")
 _TOSS_UP = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
 
 
 def _number_pattern(decimal: str) -> re.Pattern[str]:
     # The groups of two are India's: 12,34,567.
-    grouped = rf"[1-9]\d{{0,2}}(?P<group>[{_OTHER[decimal]} '])"
-    grouped += r"(?:(?:\d{3}(?P=group))*|(?:\d{2}(?P=group))+)\d{3}" if decimal == "." else ""
-    grouped += r"(?:\d{3}(?P=group))*\d{3}" if decimal == "," else ""
+    middle = r"(?:\d{3}(?P=group))*" + (r"|(?:\d{2}(?P=group))+" if decimal == "." else "")
+    grouped = rf"[1-9]\d{{0,2}}(?P<group>[{_OTHER[decimal]} '])(?:{middle})\d{{3}}"
     digits = rf"(?:{grouped}|\d+)(?:[{decimal}]\d*)?|[{decimal}]\d+"
     return re.compile(rf"[+-]?(?:{digits})(?:[eE][+-]?\d+)?", re.ASCII)
 
@@ -49,6 +49,9 @@ class NumberStyle:
 
     def read(self, texts: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
         """One column's numbers, NaN for other text, and which texts could be read two ways."""
+        signs = set(_CURRENCY.findall("".join(texts)))
+        if len(signs) == 1:  # a spreadsheet's currency format; two currencies are not one scale
+            texts = [_CURRENCY.sub("", text, count=1).strip() for text in texts]
         decimal = self.stated or evident_decimal(texts) or self.guessed
         numbers = np.full(len(texts), np.nan)
         doubtful = np.zeros(len(texts), dtype=bool)

@@ -30,6 +30,7 @@ class Table:
     value_labels: Mapping[str, Mapping[float, str]] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    advice: str = ""  # what to try when a name is not found, as the header may be misread
     _interpreted: dict[str, Values] = field(default_factory=dict, init=False)
 
     @classmethod
@@ -59,19 +60,13 @@ class Table:
         places = self._places.get(fold(name), [])
         prefix = f"data.{key}: " if key else ""
         if not places:
-            raise InputError(prefix + unknown("column", name, self.names) + self.reading_advice())
+            raise InputError(prefix + unknown("column", name, self.names) + self.advice)
         if len(places) > 1:
             raise InputError(
                 f"{prefix}{self.origin} has the columns {listing(self.names[p] for p in places)}, "
                 "which are one name, as letter case and spaces are ignored. Rename all but one."
             )
         return places[0]
-
-    def reading_advice(self) -> str:
-        """What to try when a name is not found, since the header may have been misread."""
-        if not any(note.startswith("Read ") for note in self.notes):
-            return ""
-        return f" If {self.origin} was misread, set `header_row`, `separator` or `encoding`."
 
     def values(self, name: str) -> Values:
         place = self.place(name)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
@@ -34,7 +35,6 @@ class Values:
     labels: Sequence[str] = ()
     absent: Sequence[bool] = ()  # for each label, whether it means "missing"
     is_text: bool = False
-    ambiguous: bool = False  # some cells are numbers whose decimal mark is unknown
 
     def rearranged(self, pick: Callable[[np.ndarray], np.ndarray]) -> "Values":
         """The same kind of values, with `pick` applied to each array of cells."""
@@ -142,9 +142,9 @@ def _from_labels(cells: pd.Series, style: NumberStyle, missing: Sequence[str] | 
     folded = [label.casefold() for label in labels]
     spellings = _MISSING if missing is None else {code_key(word) for word in missing}
     absent = np.array([not word or word in spellings for word in folded], dtype=bool)
-    numbers, doubtful = style.read(labels)
-    if cells.dtype == object:
-        _trust_typed_numbers(cells, codes, numbers, doubtful)
+    typed = _typed_numbers(cells, codes, len(labels))
+    numbers, doubtful = style.read(np.where(np.isnan(typed), np.array(labels, object), "").tolist())
+    numbers = np.where(np.isnan(typed), numbers, typed)
     words = _yes_no_words({word for word, gone in zip(folded, absent, strict=True) if not gone})
     answers = np.array([words.get(word, np.nan) for word in folded])
     numbers = np.where(absent, np.nan, np.where(np.isnan(numbers), answers, numbers))
@@ -159,18 +159,15 @@ def _from_labels(cells: pd.Series, style: NumberStyle, missing: Sequence[str] | 
     if not is_text and missing is None:
         absent |= filler
     cell_numbers = np.append(numbers, np.nan)[codes]
-    return Values(cell_numbers, codes, labels, absent.tolist(), is_text, bool(doubtful.any()))
+    return Values(cell_numbers, codes, labels, absent.tolist(), is_text)
 
 
-def _trust_typed_numbers(
-    cells: pd.Series, codes: np.ndarray, numbers: np.ndarray, doubtful: np.ndarray
-) -> None:
-    """A spreadsheet's number cells among text cells have no decimal mark to misread."""
-    example = np.zeros(len(numbers) + 1, dtype=np.intp)
+def _typed_numbers(cells: pd.Series, codes: np.ndarray, count: int) -> np.ndarray:
+    """For each label, its number if the cell held one: that has no decimal mark to misread."""
+    example = np.zeros(count + 1, dtype=np.intp)
     example[codes] = np.arange(len(codes))
-    for code, cell in enumerate(cells.to_numpy()[example[:-1]]):
-        if isinstance(cell, float):
-            numbers[code], doubtful[code] = cell, False
+    found = cells.iloc[example[:-1]].tolist()
+    return np.array([float(x) if isinstance(x, float | Decimal) else np.nan for x in found])
 
 
 def _yes_no_words(words: set[str]) -> Mapping[str, float]:

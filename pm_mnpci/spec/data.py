@@ -4,7 +4,7 @@ import codecs
 import os
 from collections.abc import Iterable, Mapping
 from numbers import Real
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
@@ -109,6 +109,10 @@ class DataSpec(Frozen):
     thousands: Literal[",", ".", " ", "'", ""] | None = None
     header_row: Annotated[int, Field(ge=1, strict=True)] | None = None
     missing: Annotated[tuple[str, ...] | None, BeforeValidator(_as_missing)] = None
+
+    if TYPE_CHECKING:
+        # The validators take looser types than the fields hold.
+        def __init__(self, /, **settings: Any) -> None: ...
 
     @field_validator("file", mode="before")
     @classmethod

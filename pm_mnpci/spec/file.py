@@ -71,10 +71,11 @@ def _decode(content: bytes, path: object) -> str:
     try:
         return content.decode(encoding or "utf-8")
     except UnicodeDecodeError:
-        # A wrong code page can only misspell a name, which is then reported as unknown.
-        if encoding is None and b"\0" not in content:
+        # Western text has its accents one at a time. Runs of them mean some other code page.
+        settings = re.sub(rb"#[^\"'\n]*", b"", content)
+        if encoding is None and not re.search(rb"\0|[\x80-\xff]{2}", settings):
             return content.decode("cp1252", errors="replace")
-        raise InputError(f"{path} is not a text file. Save the model file as UTF-8.") from None
+        raise InputError(f"{path} is not UTF-8 text. Save the model file as UTF-8.") from None
 
 
 def _literal_path(match: re.Match[str]) -> str:

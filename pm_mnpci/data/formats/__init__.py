@@ -1,10 +1,11 @@
-"""Loads a file or a frame as a `Table`."""
+"""Loads a file or a frame as a `Table`. A file's content decides its format, not its name."""
 
 import os
+from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
+from pm_mnpci.data.formats import binary, excel, packing
+from pm_mnpci.data.formats.delimited import read_text
 from pm_mnpci.data.formats.frames import read_frame
 from pm_mnpci.data.formats.reading import Reading
 from pm_mnpci.data.table import Table
@@ -16,12 +17,14 @@ __all__ = ["Reading", "load"]
 def load(source: Any, reading: Reading) -> Table:
     if not isinstance(source, str | os.PathLike):
         return read_frame(source, reading)
+    origin = str(os.fspath(source))
     try:
-        with open(source, "rb") as file:  # noqa: PTH123
-            separator = reading.separator or ("\t" if b"\t" in file.readline() else ",")
-            file.seek(0)
-            frame = pd.read_csv(file, sep=separator, keep_default_na=False, na_values=[""])
-    except (OSError, ValueError) as error:
-        raise InputError(f"Cannot read {source}: {error}.") from None
-    frame.index += 2
-    return Table.of(frame, str(source), style=reading.style, missing=reading.missing)
+        content = packing.unpacked(packing.read_bytes(Path(origin)), origin)
+        if excel.is_workbook(content):
+            return excel.read_workbook(content, origin, reading)
+        reader = binary.reader_for(content) or read_text
+        return reader(content, origin, reading)
+    except MemoryError:
+        raise InputError(
+            f"{origin} does not fit in memory. Save only the columns and rows that you need."
+        ) from None

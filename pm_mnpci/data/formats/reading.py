@@ -20,6 +20,7 @@ class Reading:
     missing: tuple[str, ...] | None = None
     identifiers: tuple[str, ...] = ()  # columns whose leading zeros matter
     expected: tuple[str, ...] = ()  # columns by which the header, or the sheet, can be told
+    words: tuple[str, ...] = ()  # names by which a code page can be told
 
     @classmethod
     def key_names(cls) -> list[str]:
@@ -30,7 +31,10 @@ class Reading:
         settings: dict[str, Any] = {key: getattr(spec, key) for key in cls.key_names()}
         identifiers = tuple(filter(None, (spec.situation, spec.respondent)))
         expected = tuple(filter(None, (*identifiers, spec.alternative, spec.choice)))
-        return cls(**settings, identifiers=identifiers, expected=expected)
+        words = (*expected, *(spec.alternatives or ()))
+        if isinstance(spec.alternatives, dict):
+            words += tuple(spec.alternatives.values())
+        return cls(**settings, identifiers=identifiers, expected=expected, words=words)
 
     @property
     def style(self) -> NumberStyle:
