@@ -36,7 +36,7 @@ def long_frame(sample: Sample) -> pd.DataFrame:
 
 
 def _is_twin(grid: Grid, name: str) -> bool:
-    return sum(fold(other) == fold(name) for other in grid.table.names) > 1
+    return grid.table.has(name) and not grid.table.is_unique(name)
 
 
 def _cells(grid: Grid, source: Source, available: np.ndarray) -> np.ndarray:

@@ -55,6 +55,9 @@ class Table:
     def has(self, name: str) -> bool:
         return fold(name) in self._places
 
+    def is_unique(self, name: str) -> bool:
+        return len(self._places.get(fold(name), ())) == 1
+
     def place(self, name: str, key: str = "") -> int:
         """A column's position. `key` is the `[data]` key that names it, for the message."""
         places = self._places.get(fold(name), [])
