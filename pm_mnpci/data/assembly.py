@@ -94,6 +94,7 @@ def select(
     # An unavailable row that `keep` cannot judge is no reason to hold on to a situation.
     kept = kept & (kept & ~undecided).any(axis=1)[:, None]
     stays = available.any(axis=1)
+    untouched = (kept & ~undecided | ~present).all(axis=1)
     chosen = None
     if spec.choice is not None:
         source = choice_source(grid, spec.choice)
@@ -103,7 +104,7 @@ def select(
         roles.refuse_unavailable_choices(
             grid, chosen, stays & ~available[picked], labels, flag_source
         )
-    elif flag_source is not None and (empty := (kept & ~undecided).all(axis=1) & ~stays).any():
+    elif flag_source is not None and (empty := untouched & ~stays).any():
         what, remedy = "no alternative is available", "Correct those rows, or use `keep`."
         raise cell_fault(grid, flag_source, present & empty[:, None], what, remedy)
     if not stays.any():

@@ -264,7 +264,7 @@ class ChoiceData:
         """`value * factor + amount` in a column; what is derived from it follows."""
         grid = self._sample.grid
         source = grid.source(column)
-        if self.is_text(column):
+        if self.is_text(column) and np.isnan(grid.values(source).numbers[self.available]).any():
             raise InputError(f"{source.name!r} holds text. Only numbers can be changed.")
         if not np.isfinite([factor, amount]).all():
             raise InputError(f"Cannot change {source.name!r} by {factor} and {amount}: not finite.")

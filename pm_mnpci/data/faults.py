@@ -84,7 +84,8 @@ def _no_column(grid: Grid, subject: str, lacking: list[str], having: Sequence[st
         f"In {grid.table.origin}, the attribute {subject} has no column for {listing(lacking)}. "
         f"Restrict it to the others: `alternatives = [{names}]` for a Choquet attribute, or that "
         "list under `specific` for a linear term. To count it as 0 there, derive a column that "
-        f"multiplies it by (alternative != {lacking[0]!r})."
+        f"multiplies it by (alternative != {lacking[0]!r}). If that alternative is not on offer, "
+        "mark it as unavailable."
     )
 
 

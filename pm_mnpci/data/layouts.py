@@ -75,6 +75,11 @@ def _long_alternatives(
             f"values, and the limit is {limits.MAX_ALTERNATIVES} alternatives. Check that it is "
             "the column that names each row's alternative."
         )
+    if len(names) + len(others) < 2:
+        raise InputError(
+            f"data.alternative: Column {column!r} of {table.origin} holds only {listing(others)}, "
+            "and a choice needs two alternatives. Check that it is the right column."
+        )
     if others:
         places = np.where(places < 0, len(names) + match(values, others, {}), places)
         occurring = {values.labels[place] for place in np.flatnonzero(counts).tolist()}

@@ -51,6 +51,8 @@ def choices(
     """Each situation's chosen alternative, checked wherever some row is kept; else -1."""
     present = np.broadcast_to(grid.rows >= 0, grid.shape)
     wanted = np.asarray(kept.any(axis=1))
+    if not wanted.any():
+        return np.full(len(wanted), -1)
     if source.kind == "column" and grid.rows.shape[1] == 1:
         places = match(grid.unchanged(source.name), grid.alternatives, codes)[:, 0]
         _refuse_unmatched(grid, source, kept & (places < 0)[:, None], codes)

@@ -12,6 +12,7 @@ from pm_mnpci.data.arrays import block_grid, checked_choices
 from pm_mnpci.data.assembly import parse_derived
 from pm_mnpci.data.choice_data import ChoiceData
 from pm_mnpci.data.grid import Change, Source
+from pm_mnpci.data.numerals import is_number
 from pm_mnpci.data.sample import Sample
 from pm_mnpci.data.values import Values
 from pm_mnpci.errors import InputError
@@ -68,7 +69,7 @@ def _storable(labels: np.ndarray) -> np.ndarray:
 def _compact(values: Values, available: np.ndarray) -> Values:
     """One cell per situation where that is enough, and nothing from rows that were left out."""
     if values.codes is not None and not values.is_text and not np.isnan(values.numbers).any():
-        only_digits = all(label[-1:].isdigit() for label in values.labels)
+        only_digits = all(map(is_number, values.labels))
         values = Values(values.numbers) if only_digits else values
     lead = available.argmax(axis=1)[:, None] if values.numbers.shape[1] > 1 else None
     if lead is not None:

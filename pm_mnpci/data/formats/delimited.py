@@ -16,7 +16,7 @@ from pm_mnpci.data.numerals import NumberStyle, evident_decimal
 from pm_mnpci.data.table import SHOWN, Table
 from pm_mnpci.errors import InputError
 
-# Above this size pandas' quicker conversion is used, which can miss a number's seventeenth digit.
+# Above this size speed comes first, and older pandas can miss a number's seventeenth digit.
 _EXACT_BYTES = 10_000_000
 _NO_DECIMAL_MARK = "\x7f"  # leaves a column with points or commas as text, to be read later
 
@@ -122,15 +122,21 @@ def _parsed(text: _Text, width: int, style: NumberStyle, reading: Reading) -> pd
                 names=range(width),
                 dtype={i: object for i, x in enumerate(text.names) if fold(x) in identifiers},
                 decimal=decimal,
-                float_precision="round_trip" if exact and decimal == "." else None,
                 keep_default_na=False,
                 na_values=[""],
                 skip_blank_lines=False,
                 skipinitialspace=text.separator != " ",
+                **(_exact_conversion() if exact and decimal == "." else {}),
             )
     except (ValueError, OverflowError):
         return None
     return frame if isinstance(frame.index, pd.RangeIndex) else None
+
+
+def _exact_conversion() -> dict[str, str]:
+    """pandas converts exactly from version 3.1, and deprecates the option that asks for it."""
+    version = tuple(int(part) for part in pd.__version__.split(".")[:2])
+    return {"float_precision": "round_trip"} if version < (3, 1) else {}
 
 
 def _check_rows(text: _Text) -> int:

@@ -34,9 +34,11 @@ def single_spaced(content: bytes) -> bytes:
 
 
 def detect(content: bytes, origin: str, reading: Reading) -> Dialect:
-    start = content[:_SAMPLE_BYTES]
-    if len(content) > _SAMPLE_BYTES:
-        start = start[: start.rfind(b"\n") + 1] or start
+    count = min(reading.header_row or 0, _SAMPLE_BYTES) + headers.SAMPLE_ROWS
+    lines = content[:_SAMPLE_BYTES].splitlines(keepends=True)
+    if len(content) > _SAMPLE_BYTES and len(lines) > 1:
+        lines.pop()  # cut short
+    start = b"".join(lines[: 5 * count])  # a row may run over several lines
     declared = re.match(rb'"?sep=([\t -~])"?\n', start)  # a first line that Excel understands
     stated = reading.separator or (declared[1].decode() if declared else None)
     if declared:
@@ -48,7 +50,7 @@ def detect(content: bytes, origin: str, reading: Reading) -> Dialect:
     for separator, aligned in options:
         sample = records(single_spaced(start) if aligned else start, separator)
         try:
-            rows = list(islice(sample, min(reading.header_row or 0, 10**6) + headers.SAMPLE_ROWS))
+            rows = list(islice(sample, count))
         except csv.Error:
             continue
         dialects.append(Dialect(separator, aligned, rows, headers.find_header(rows, reading)))
