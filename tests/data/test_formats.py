@@ -111,6 +111,16 @@ def test_missing_codes(trips, long_keys, tmp_path):
             ChoiceData.from_file(path, **long_keys).numeric("cost")
 
 
+def test_labelled_code_among_measurements_is_pointed_out(tmp_path):
+    frame = pd.DataFrame({"c": ["a", "b"] * 10, "age": [-9, *range(20, 39)]})
+    path = tmp_path / "people.dta"
+    pyreadstat.write_dta(frame, path, variable_value_labels={"age": {-9: "Refused"}})
+    keys = {"choice": "c", "alternatives": ["a", "b"]}
+    assert "age = -9 (Refused)" in ChoiceData.from_file(path, **keys).notes[1]
+    data = ChoiceData.from_file(path, **keys, missing=[-9], keep="not missing(age)")
+    assert data.numeric("age")[:, 0].tolist() == list(range(20, 39))
+
+
 def test_choice_of_sheet(trips, long_keys, assert_is_trips, tmp_path):
     def workbook(**sheets):
         with pd.ExcelWriter(path := tmp_path / "book.xlsx") as writer:

@@ -2,10 +2,12 @@
 
 import re
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from io import BytesIO
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from pm_mnpci.data.formats.frames import with_index_as_columns
@@ -15,6 +17,7 @@ from pm_mnpci.data.names import counted, tidy
 from pm_mnpci.data.table import Table
 from pm_mnpci.errors import InputError, listing, unknown
 from pm_mnpci.spec import limits
+from pm_mnpci.spec.data import as_label
 
 Reader = Callable[[bytes, str, Reading], Table]
 
@@ -50,7 +53,24 @@ def _read_labelled(suffix: str, kind: str, content: bytes, origin: str, reading:
             BytesIO(content), encoding=reading.encoding, disable_datetime_conversion=True
         )
     labels = {tidy(name): codes for name, codes in about.variable_value_labels.items()}
-    return _table(frame, origin, kind, reading, value_labels=labels)
+    table = _table(frame, origin, kind, reading, value_labels=labels)
+    return replace(table, notes=(*table.notes, *_undeclared_codes(table)))
+
+
+def _undeclared_codes(table: Table) -> list[str]:
+    """One labelled code among plain numbers, such as -9 "refused", is seldom a measurement."""
+    suspects = []
+    for name in filter(table.is_unique, table.value_labels):
+        numbers = table.values(name).numbers
+        distinct = set(np.unique(numbers[np.isfinite(numbers)]).tolist())
+        labelled = sorted(distinct & set(table.value_labels[name]))
+        # A rating scale with labelled ends has few values; a measurement has many.
+        if labelled and len(distinct) - len(labelled) > 10:
+            label = table.value_labels[name][labelled[0]]
+            suspects.append(f"{name} = {as_label(labelled[0])} ({label})")
+    if not suspects:
+        return []
+    return [f"Took {listing(suspects)} as numbers. If they mean no answer, list them in `missing`."]
 
 
 def _read_parquet(content: bytes, origin: str, reading: Reading) -> Table:
