@@ -1,0 +1,1 @@
+"""The frozen description of a model, from a TOML file or from Python."""

@@ -1,0 +1,45 @@
+"""The `[simulation]` table: the truth and the design of a simulation study."""
+
+from typing import TYPE_CHECKING, Annotated, Any, Self
+
+from pydantic import Field, model_validator
+
+from pm_mnpci.spec import limits
+from pm_mnpci.spec.base import Frozen, Names, Table
+
+
+class Simulation(Frozen):
+    """True parameters by their reported names, and the situations to simulate choices for.
+
+    With `situations`, each sample draws every column of `uniform` anew between its two limits, for
+    each of the `alternatives`. Without it, every sample uses the model's own data. `compare` names
+    other model files to fit to the same samples, and `changes` scenarios to evaluate.
+
+    >>> design = {"situations": 500, "alternatives": ["A", "B"], "uniform": {"x": [1, 10]}}
+    >>> Simulation(truth={"asc[B]": 0.5, "beta[x]": -0.3}, **design).situations
+    500
+    """
+
+    truth: Table[float]
+    situations: Annotated[int, Field(ge=10, le=10_000_000)] | None = None
+    alternatives: Annotated[Names, Field(max_length=limits.MAX_ALTERNATIVES)] = ()
+    uniform: Table[tuple[float, float]] = Field(default_factory=dict)
+    compare: Names = ()
+    changes: Names = ()
+
+    if TYPE_CHECKING:
+
+        def __init__(self, /, **settings: Any) -> None: ...
+
+    @model_validator(mode="after")
+    def _whole_design(self) -> Self:
+        given = [self.situations is not None, len(self.alternatives) > 1, bool(self.uniform)]
+        if any(given) and not all(given):
+            raise ValueError(
+                "A generated design needs `situations`, two or more `alternatives`, and `uniform`. "
+                "Give all three, or none to use the table in [data]."
+            )
+        for name, (low, high) in self.uniform.items():
+            if not low < high:
+                raise ValueError(f"uniform.{name} is [{low}, {high}]. Put the lower limit first.")
+        return self
