@@ -28,7 +28,7 @@ def to_blocks(rows: ndarray, dtype: type = np.float64) -> ndarray:
     return np.ascontiguousarray(np.moveaxis(padded.reshape(blocks, BLOCK, *rows.shape[1:]), 1, -1))
 
 
-def from_blocks(blocked: ndarray, count: int) -> ndarray:
+def from_blocks(blocked: ndarray, count: int | None = None) -> ndarray:
     return np.moveaxis(blocked, -1, 1).reshape(len(blocked) * BLOCK, *blocked.shape[1:-1])[:count]
 
 

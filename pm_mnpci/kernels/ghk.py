@@ -4,7 +4,7 @@ from numpy import ndarray
 
 from pm_mnpci.kernels.compiling import inline, step
 from pm_mnpci.kernels.lanes import add, by_precision, floor, larger, load, magnitude, smaller, store
-from pm_mnpci.kernels.special import Number, cdf_and_density, density, log, quantile
+from pm_mnpci.kernels.special import DENSITY_AT_ZERO, Number, cdf_and_density, exp, log, quantile
 
 # A probability below this is computed again by `tail.integrate`.
 SMALLEST = 1e-11
@@ -55,7 +55,7 @@ def integrate(
         product, p, bell = first_p, first_p, first_bell
         for k in range(1, size):
             u = uniform(load(work, _SHIFT, k - 1) + points[r, k - 1], folded)
-            store(u * bell, work, _PUSH, k - 1)
+            store(u * bell * (1 / DENSITY_AT_ZERO), work, _PUSH, k - 1)
             draw = quantile(larger(tiny, u * p))
             store(draw, work, _DRAW, k - 1)
             bound = load(work, _LIMIT, k)
@@ -67,7 +67,8 @@ def integrate(
         add(product, work, _SUM, 0)
         if differentiate:
             for k in range(size - 1):
-                store(load(work, _PUSH, k) / density(load(work, _DRAW, k)), work, _PUSH, k)
+                draw = load(work, _DRAW, k)
+                store(load(work, _PUSH, k) * exp(0.5 * draw * draw), work, _PUSH, k)
                 store(0.0, work, _D_DRAW, k)
             for k in range(size - 1, -1, -1):
                 d_bound = product * load(work, _HAZARD, k)

@@ -129,8 +129,9 @@ magnitude = _unary(lambda ir_, x, kind, _: _call(ir_, "fabs", kind, x.type, x))
 
 
 def _sum(builder: Any, x: Any, kind: Any, _: Any) -> Any:
-    double = ir.DoubleType()
-    return _call(builder, "vector.reduce.fadd", kind, double, double(0), x, fastmath=["reassoc"])
+    own = x.type.element
+    summed = _call(builder, "vector.reduce.fadd", kind, own, own(0), x, fastmath=["reassoc"])
+    return builder.fpext(summed, ir.DoubleType())
 
 
 total = _unary(_sum, types.float64)

@@ -32,7 +32,7 @@ class Cutoffs(NamedTuple):
 @inline
 def _ramp(x: Number, low: Number, high: Number, rounding: float) -> tuple[Number, Number, Number]:
     """The ramp's height, and its slopes in `low` and `high`."""
-    inverse = 1.0 / (high - low)
+    inverse = 1.0 / larger(1e-30, high - low)
     t = (x - low) * inverse
     height = smaller(1.0, larger(0.0, t - rounding))
     if rounding > 0.0:
@@ -42,31 +42,52 @@ def _ramp(x: Number, low: Number, high: Number, rounding: float) -> tuple[Number
         height += 0.5 * rise * (enter + leave)
         slope = rise * inverse
     else:
-        slope = where(height == t, inverse, 0.0)
+        # On a corner, count the flat side: at the data's edge, that is the side a point can move to.
+        slope = where(height * (1.0 - height) > 1e-6, inverse, 0.0 * height)
+    t = smaller(2.0, larger(-1.0, t))  # it may be infinite where the slope is zero
     return height, slope * (t - 1.0), 0.0 - slope * t
 
 
-@step
-def memberships(
+@inline
+def _shape(
+    g: int, count: int, decreasing: bool, x: Number, corners: tuple, rounding: float,
+    differentiate: bool, work: ndarray,
+) -> Number:  # fmt: skip
+    """The membership. `corners` are the first two points and the last two, as lanes or numbers."""
+    height, d_low, d_high = _ramp(x, corners[0], corners[1], rounding)
+    if decreasing:
+        height, d_low, d_high = 1.0 - height, 0.0 - d_low, 0.0 - d_high
+    if differentiate:
+        store(d_low, work, g, SLOPE)
+        store(d_high, work, g, SLOPE + 1)
+    if count > 2:
+        fall, d_low, d_high = _ramp(x, corners[2], corners[3], rounding)
+        height -= fall
+        if differentiate:
+            store(
+                load(work, g, SLOPE + 1) - d_low if count == 3 else 0.0 - d_low,
+                work,
+                g,
+                SLOPE + count - 2,
+            )
+            store(0.0 - d_high, work, g, SLOPE + count - 1)
+    return height
+
+
+@inline
+def place_points(
     cutoffs: Cutoffs,
     j: int,
     g: int,
     values: ndarray,
     x: ndarray,
     covariates: ndarray,
-    rounding: float,
     work: ndarray,
-    out: ndarray,
 ) -> None:
-    """Fill `out[g]` and `work[g]`. Covariates multiply the gaps between the points."""
-    count, first = cutoffs.count[j, g], cutoffs.first_effect
-    below = cutoffs.origin[g]
-    for k in range(count):
-        point = values[cutoffs.position[j, g, k]]
-        if first[j, g, 0] == first[j, g, count]:
-            store(point, work, g, POINT + k)
-            continue
-        power = 0.0 * load(x, g)
+    """Each situation's points: covariates multiply the gaps between them."""
+    first, below = cutoffs.first_effect, cutoffs.origin[g]
+    for k in range(cutoffs.count[j, g]):
+        point, power = values[cutoffs.position[j, g, k]], 0.0 * load(x, g)
         for row in range(first[j, g, k], first[j, g, k + 1]):
             power += values[cutoffs.effects[row, 1]] * load(covariates, cutoffs.effects[row, 0])
         # The limits keep a ramp's width a usable number; no data can tell them from infinity.
@@ -76,23 +97,40 @@ def memberships(
         store(gap + load(work, g, POINT + k - 1) if k else gap + below, work, g, POINT + k)
         below = point
 
-    height, d_low, d_high = _ramp(
-        load(x, g), load(work, g, POINT), load(work, g, POINT + 1), rounding
-    )
-    sign = -1.0 if cutoffs.decreasing[g] else 1.0
-    store(sign * height + 0.5 * (1.0 - sign), out, g)
-    store(sign * d_low, work, g, SLOPE)
-    store(sign * d_high, work, g, SLOPE + 1)
-    if count > 2:
-        low, high = load(work, g, POINT + count - 2), load(work, g, POINT + count - 1)
-        height, d_low, d_high = _ramp(load(x, g), low, high, rounding)
-        add(0.0 - height, out, g)
-        store(0.0, work, g, SLOPE + 2)
-        add(0.0 - d_low, work, g, SLOPE + count - 2)
-        store(0.0 - d_high, work, g, SLOPE + count - 1)
-
 
 @step
+def memberships(
+    cutoffs: Cutoffs,
+    j: int,
+    values: ndarray,
+    x: ndarray,
+    covariates: ndarray,
+    rounding: float,
+    differentiate: bool,
+    work: ndarray,
+    out: ndarray,
+) -> None:
+    """Fill a row of `out` per attribute, and `work` with what `pull_back` needs."""
+    for g in range(x.shape[0]):
+        count, height, falls = cutoffs.count[j, g], load(x, g), cutoffs.decreasing[g]
+        if count > GIVEN and cutoffs.first_effect[j, g, 0] == cutoffs.first_effect[j, g, count]:
+            at = cutoffs.position
+            fixed = (
+                values[at[j, g, 0]], values[at[j, g, 1]],
+                values[at[j, g, count - 2]], values[at[j, g, count - 1]],
+            )  # fmt: skip
+            height = _shape(g, count, falls, height, fixed, rounding, differentiate, work)
+        elif count > GIVEN:
+            place_points(cutoffs, j, g, values, x, covariates, work)
+            own = (
+                load(work, g, POINT), load(work, g, POINT + 1),
+                load(work, g, POINT + count - 2), load(work, g, POINT + count - 1),
+            )  # fmt: skip
+            height = _shape(g, count, falls, height, own, rounding, differentiate, work)
+        store(height, out, g)
+
+
+@inline
 def pull_back(
     cutoffs: Cutoffs,
     j: int,

@@ -90,15 +90,20 @@ def credit(
     """Add the weighted slopes to those in the alternatives' utilities and covariance."""
     count, on = d_utility.shape[0], load(active, 0) > 0.0
     for k in range(size):
-        slope = where(on, load(weight, 0) * load(d_gap, k), 0.0)
-        for j in range(count):
-            add(slope * load(contrast, k, j), d_utility, j)
-            store(0.0, row, j)
+        store(where(on, load(weight, 0) * load(d_gap, k), 0.0), d_gap, k)
         for m in range(k + 1):
-            slope = where(on, load(weight, 0) * load(d_entry, k, m), 0.0)
-            for j in range(count):
-                add(slope * load(contrast, m, j), row, j)
-        for j in range(count):
-            sign = load(contrast, k, j)
-            for other in range(count):
-                add(sign * load(row, other), d_covariance, j, other)
+            store(where(on, load(weight, 0) * load(d_entry, k, m), 0.0), d_entry, k, m)
+    for j in range(count):
+        summed = load(d_utility, j)
+        for k in range(size):
+            summed += load(d_gap, k) * load(contrast, k, j)
+            product = load(d_entry, k, 0) * load(contrast, 0, j)
+            for m in range(1, k + 1):
+                product += load(d_entry, k, m) * load(contrast, m, j)
+            store(product, row, k)
+        store(summed, d_utility, j)
+        for other in range(count):
+            summed = load(d_covariance, j, other)
+            for k in range(size):
+                summed += load(row, k) * load(contrast, k, other)
+            store(summed, d_covariance, j, other)

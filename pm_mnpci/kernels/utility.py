@@ -2,6 +2,7 @@
 
 The Choquet integral is the sum of `mass(A) * min(h over A)`. Each set's minimum comes from that of
 the set without its last member, so the cost is the number of masses and nothing is sorted.
+The work is done in the precision of the data.
 """
 
 from typing import NamedTuple
@@ -10,7 +11,7 @@ import numpy as np
 from numpy import ndarray
 
 from pm_mnpci.kernels import membership
-from pm_mnpci.kernels.compiling import BLOCK, kernel, step
+from pm_mnpci.kernels.compiling import BLOCK, inline, kernel
 from pm_mnpci.kernels.lanes import add, load, smaller, store, total, where
 from pm_mnpci.kernels.membership import ABSENT, GIVEN, MOST_POINTS, POINT, Cutoffs
 
@@ -24,29 +25,12 @@ class Terms(NamedTuple):
     scale: int  # a position, or ABSENT
 
 
-@step
-def _minima(
-    terms: Terms,
-    cutoffs: Cutoffs,
-    j: int,
-    values: ndarray,
-    x: ndarray,
-    covariates: ndarray,
-    rounding: float,
-    work: ndarray,
-    minima: ndarray,
-) -> None:
-    attributes = x.shape[0]
-    for g in range(attributes):
-        if cutoffs.count[j, g] > GIVEN:
-            membership.memberships(cutoffs, j, g, values, x, covariates, rounding, work, minima)
-        else:
-            store(load(x, g), minima, g)
+@inline
+def _fill_minima(terms: Terms, j: int, attributes: int, minima: ndarray) -> None:
     for s in range(attributes, terms.sets.shape[0]):
         if terms.mass[j, s] != ABSENT:
-            store(
-                smaller(load(minima, terms.sets[s, 0]), load(minima, terms.sets[s, 1])), minima, s
-            )
+            rest, last = load(minima, terms.sets[s, 0]), load(minima, terms.sets[s, 1])
+            store(smaller(rest, last), minima, s)
 
 
 @kernel
@@ -64,27 +48,30 @@ def utilities(
     blocks, count, attributes = x.shape[0], x.shape[1], x.shape[2]
     utility = np.zeros((blocks, count, BLOCK))
     parts = np.zeros((blocks if explain else 0, count, attributes, MOST_POINTS + 1, BLOCK))
-    work = np.empty((attributes, membership.ROWS, BLOCK))
-    minima = np.empty((terms.sets.shape[0], BLOCK))
+    work = np.empty((attributes, membership.ROWS, BLOCK), x.dtype)
+    minima = np.empty((terms.sets.shape[0], BLOCK), x.dtype)
     for b in range(blocks):
         for column in range(terms.linear.shape[0]):
             coefficient = values[terms.linear[column, 1]]
             add(coefficient * load(z, b, column), utility, b, terms.linear[column, 0])
         for j in range(count if attributes else 0):
-            _minima(terms, cutoffs, j, values, x[b, j], covariates[b, j], rounding, work, minima)
-            summed = load(utility, b, j)
+            own, w = x[b, j], covariates[b, j]
+            membership.memberships(cutoffs, j, values, own, w, rounding, False, work, minima)
+            _fill_minima(terms, j, attributes, minima)
+            summed = 0.0 * load(minima, 0)
             for s in range(terms.sets.shape[0]):
                 if terms.mass[j, s] != ABSENT:
                     summed += values[terms.scale] * values[terms.mass[j, s]] * load(minima, s)
-            store(summed, utility, b, j)
+            add(summed, utility, b, j)
             for g in range(attributes if explain else 0):
                 store(load(minima, g), parts, b, j, g, MOST_POINTS)
+                membership.place_points(cutoffs, j, g, values, own, w, work)
                 for k in range(cutoffs.count[j, g]):
                     store(load(work, g, POINT + k), parts, b, j, g, k)
     return utility, parts
 
 
-@step
+@inline
 def _pull_back_choquet(
     terms: Terms,
     j: int,
@@ -128,18 +115,22 @@ def pull_back(
     """Slopes in `values`: [block, parameter, lane], or summed over the lanes to one."""
     blocks, count, attributes = x.shape[0], x.shape[1], x.shape[2]
     out = np.empty((blocks, values.size, BLOCK if by_situation else 1))
-    scores = np.zeros((values.size, BLOCK))
-    work = np.empty((attributes, membership.ROWS, BLOCK))
-    minima = np.empty((terms.sets.shape[0], BLOCK))
-    d_minima = np.empty((terms.sets.shape[0], BLOCK))
+    scores = np.zeros((values.size, BLOCK), x.dtype)
+    work = np.empty((attributes, membership.ROWS, BLOCK), x.dtype)
+    minima = np.empty((terms.sets.shape[0], BLOCK), x.dtype)
+    d_minima = np.empty((terms.sets.shape[0], BLOCK), x.dtype)
+    d_own = np.empty((count, BLOCK), x.dtype)
     for b in range(blocks):
+        for j in range(count):
+            store(load(d_utility, b, j), d_own, j)
         for column in range(terms.linear.shape[0]):
-            slope = load(d_utility, b, terms.linear[column, 0])
+            slope = load(d_own, terms.linear[column, 0])
             add(slope * load(z, b, column), scores, terms.linear[column, 1])
         for j in range(count if attributes else 0):
             w = covariates[b, j]
-            _minima(terms, cutoffs, j, values, x[b, j], w, rounding, work, minima)
-            _pull_back_choquet(terms, j, attributes, values, d_utility[b], minima, d_minima, scores)
+            membership.memberships(cutoffs, j, values, x[b, j], w, rounding, True, work, minima)
+            _fill_minima(terms, j, attributes, minima)
+            _pull_back_choquet(terms, j, attributes, values, d_own, minima, d_minima, scores)
             for g in range(attributes):
                 if cutoffs.count[j, g] > GIVEN:
                     membership.pull_back(cutoffs, j, g, values, w, work, d_minima, scores)

@@ -1,0 +1,34 @@
+"""Stick-breaking, which reaches every capacity."""
+
+import math
+
+import numpy as np
+from numpy import ndarray
+
+from pm_mnpci.kernels.compiling import kernel
+
+
+@kernel
+def break_sticks(logits: ndarray, below: ndarray) -> tuple[ndarray, float, ndarray, ndarray]:
+    """A capacity's values, the log-density that makes them uniform, and both derivatives.
+
+    Each set takes a share of the room above its largest subset. `below[s]` lists the sets that
+    have one member less, padded with -1. The last set holds all attributes, and has no logit.
+    """
+    count = logits.size
+    values, jacobian = np.ones(count + 1), np.zeros((count + 1, count))
+    log_density, gradient = 0.0, np.zeros(count)
+    for s in range(count):
+        low, largest = 0.0, -1
+        for subset in below[s]:
+            if subset >= 0 and values[subset] > low:
+                low, largest = values[subset], subset
+        share, rest = 1 / (1 + math.exp(-logits[s])), 1 / (1 + math.exp(logits[s]))
+        values[s] = low + (1 - low) * share
+        log_density += np.log((1 - low) * share * rest)
+        for earlier in range(s if largest >= 0 else 0):
+            jacobian[s, earlier] = rest * jacobian[largest, earlier]
+            gradient[earlier] -= jacobian[largest, earlier] / (1 - low)
+        jacobian[s, s] = (1 - low) * share * rest
+        gradient[s] += rest - share
+    return values, log_density, jacobian, gradient

@@ -1,0 +1,93 @@
+"""Covariance structures, as elements that are free, fixed or tied."""
+
+import numpy as np
+from numpy import ndarray
+
+from pm_mnpci.errors import InputError
+from pm_mnpci.kernels import covariance as kernel
+from pm_mnpci.kernels.covariance import FIXED, FREE
+from pm_mnpci.problem.layout import Layout
+
+# The least standard deviation of an error difference given the earlier ones. GHK gets rough below.
+LEAST_DEVIATION = 0.01
+
+
+class Covariance:
+    """The map from Cholesky coordinates (see `kernels.covariance`) to the differenced matrix."""
+
+    def __init__(self, layout: Layout, fixed: dict[int, float], ties: list[list[int]]) -> None:
+        """`fixed` and `ties` name elements by their place in the lower triangle."""
+        self._layout = layout
+        self.on_diagonal = layout.triangle[0] == layout.triangle[1]
+        self.independent = np.where(self.on_diagonal, 1.0, 0.5)
+        structure = layout.spec.covariance
+        free = {"iid": False, "diagonal": self.on_diagonal, "full": True}[structure]
+        self.source = np.where(np.broadcast_to(free, self.on_diagonal.shape), FREE, FIXED)
+        self.source[0], self.values = FIXED, self.independent.copy()
+        for element, value in fixed.items():
+            self._fix(element, value)
+        for tied in _merged(ties):
+            values = [self.values[element] for element in tied if self.source[element] == FIXED]
+            if values:
+                for element in tied:
+                    self._fix(element, values[0])
+            else:
+                self.source[tied[1:]] = self._leader(tied)
+        self.free = self.source == FREE
+        self.centre = self._feasible_centre()
+
+    def _name(self, element: int) -> str:
+        return self._layout.names[self._layout.covariance[element]]
+
+    def _fix(self, element: int, value: float) -> None:
+        if self.source[element] == FIXED and self.values[element] != value:
+            raise InputError(
+                f"[parameters] sets {self._name(element)} to {value:g}, but the normalisation or the "
+                f"{self._layout.spec.covariance!r} structure holds it at {self.values[element]:g}. "
+                "Remove it from `fixed` or `equal`."
+            )
+        self.source[element], self.values[element] = FIXED, value
+
+    def _leader(self, tied: list[int]) -> int:
+        if len(set(self.on_diagonal[tied])) > 1:
+            raise InputError(
+                f"parameters.equal ties a variance to a covariance, at {self._name(tied[0])}. "
+                "Tie variances to variances, and covariances to covariances."
+            )
+        return tied[0]
+
+    def elements(self, coordinates: ndarray) -> tuple[ndarray, ndarray]:
+        """The lower triangle and its Jacobian."""
+        return kernel.elements(np.ascontiguousarray(coordinates), self.source, self.values)
+
+    def coordinates(self, elements: ndarray) -> ndarray:
+        """The inverse of `elements`. Raises LinAlgError unless the matrix is positive definite."""
+        rows, columns = self._layout.triangle
+        matrix = np.zeros((rows[-1] + 1, rows[-1] + 1))
+        matrix[rows, columns] = matrix[columns, rows] = elements
+        factor = np.linalg.cholesky(matrix)
+        later = np.sqrt(np.cumsum(factor[:, ::-1] ** 2, axis=1)[:, ::-1])
+        pinned = ~self.free[self.on_diagonal][rows] & ~self.on_diagonal
+        divisor = np.where(pinned, later[rows, np.minimum(columns + 1, rows)], 1.0)
+        return np.where(self.free, factor[rows, columns] / divisor, 0.0)
+
+    def _feasible_centre(self) -> ndarray:
+        """Coordinates of independent errors, or of the nearest thing that fixed values allow."""
+        independent = self.coordinates(self.independent)
+        scatter = np.random.default_rng(0).normal(size=(200, len(independent)))
+        for move in np.linspace(0, 3, 200)[:, None] * scatter:
+            trial = np.where(self.on_diagonal, independent * np.exp(move), independent + move)
+            if np.isfinite(self.elements(trial * self.free)[0]).all():
+                return trial * self.free
+        raise InputError(
+            "No positive definite covariance has the values and ties in [parameters]. A covariance "
+            "must be smaller in size than the root of its two variances' product."
+        )
+
+
+def _merged(ties: list[list[int]]) -> list[list[int]]:
+    classes: list[set[int]] = []
+    for tie in map(set, ties):
+        joined = tie.union(*(other for other in classes if other & tie))
+        classes = [other for other in classes if not other & tie] + [joined]
+    return [sorted(members) for members in classes]

@@ -1,0 +1,99 @@
+"""A specification and a sample, checked and ready to estimate."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from numpy import ndarray
+
+from pm_mnpci.data import ChoiceData
+from pm_mnpci.errors import InputError
+from pm_mnpci.kernels.blocks import from_blocks
+from pm_mnpci.kernels.compiling import announcing_compilation
+from pm_mnpci.kernels.plan import Plan, Rule
+from pm_mnpci.problem import checks
+from pm_mnpci.problem.design import Design
+from pm_mnpci.problem.encoding import Encoding, encode
+from pm_mnpci.problem.layout import Layout
+from pm_mnpci.problem.likelihood import Likelihood
+from pm_mnpci.problem.named import values_from_names
+from pm_mnpci.problem.space import Space
+from pm_mnpci.spec.model import Spec
+
+_DEFAULT_POINTS = {"lattice": 64, "halton": 200}
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """The likelihood holds the situations sorted by their content; `order` says where each was."""
+
+    data: ChoiceData
+    likelihood: Likelihood
+    order: ndarray
+    warnings: tuple[str, ...]
+
+    @classmethod
+    def of(cls, spec: Spec, data: ChoiceData, encoding: Encoding | None = None) -> Self:
+        if data.chosen is None:
+            raise InputError("The data has no choices to fit. Name their column in `choice`.")
+        layout = Layout(spec, encoding or encode(spec, data))
+        checks.check_size(layout)
+        design = Design.of(layout, data)
+        weights = np.ones(len(design)) if data.weights is None else data.weights
+        order = content_order(design, data.chosen, weights)
+        design, chosen = design.take(order), data.chosen[order]
+        with announcing_compilation():
+            space = Space(design)
+        design = replace(design, w=design.w - space.centres[:, None])
+        kind = spec.estimation.integration
+        rule = Rule(spec.estimation.points or _DEFAULT_POINTS[kind], kind)
+        plan = Plan.of(chosen, design.available)
+        likelihood = Likelihood(space, design, chosen, weights[order], plan, rule)
+        warnings = checks.check(likelihood)
+        if spec.parameters.start:
+            space.with_named(space.inside, spec.parameters.start, "parameters.start")
+        return cls(data, likelihood, order, (*data.warnings, *warnings))
+
+    @property
+    def space(self) -> Space:
+        return self.likelihood.space
+
+    @property
+    def layout(self) -> Layout:
+        return self.space.layout
+
+    @property
+    def spec(self) -> Spec:
+        return self.layout.spec
+
+    @property
+    def clusters(self) -> ndarray:
+        """Each sorted situation's respondent, or else itself."""
+        respondents = self.data.respondents
+        return np.arange(len(self.order)) if respondents is None else respondents[self.order]
+
+    def log_likelihood(self, named: dict[str, float]) -> float:
+        parameters = self.space.parameters(values_from_names(self.space, named, "values"))
+        return replace(self.likelihood.tuned(parameters), rule=Rule(1024)).value(parameters)
+
+    def unsorted(self, values: ndarray) -> ndarray:
+        """Put the last axis back in the data's order."""
+        return values[..., np.argsort(self.order)]
+
+
+def content_order(design: Design, *keys: ndarray) -> ndarray:
+    """An order that depends on what situations hold, not on where they stand in the file.
+
+    It ties each integration shift to its situation, and gives a block one kind of work.
+    """
+    signature = np.zeros(len(design))
+    for blocked in (design.z, design.x, design.w):
+        columns = blocked.reshape(
+            len(blocked), int(np.prod(blocked.shape[1:-1])), blocked.shape[-1]
+        )
+        for k in range(columns.shape[1]):
+            column = from_blocks(columns[:, k], len(design))
+            signature += np.sqrt(k + 2.5) * (column / (np.abs(column).max() or 1.0))
+    offered = np.packbits(design.available, axis=1).T
+    keys = (*keys[1:], np.round(signature, 10), *offered, *keys[:1], design.available.sum(axis=1))
+    return np.lexsort(keys)
