@@ -1,0 +1,1 @@
+"""The search for the best maximum, its uncertainty, and NUTS."""

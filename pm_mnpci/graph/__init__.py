@@ -1,0 +1,1 @@
+"""Ops, priors, the unconstrained parameterisation and the `pm.Model`."""

@@ -1,0 +1,84 @@
+"""The bootstrap over respondents, and the short search that each replicate makes."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy import ndarray
+from numpy.random import Generator
+
+from pm_mnpci.estimation import starts
+from pm_mnpci.estimation.climb import climb
+from pm_mnpci.estimation.maximum import Maximum
+from pm_mnpci.estimation.objective import Objective, Peak
+from pm_mnpci.estimation.search import Start, coarse_version, run_start
+from pm_mnpci.estimation.tasks import Runner
+from pm_mnpci.estimation.verdict import settle
+
+_VARIATIONS = 4
+
+
+def short_search(
+    objective: Objective, leaders: list[ndarray], rng: Generator
+) -> tuple[Peak, str | None]:
+    """Climb from the original fit's maxima and from variations, so as to move between maxima."""
+    space, best = objective.space, leaders[0]
+    objective = objective.on(objective.likelihood.tuned(best))
+    if space.free_chains:
+        exact = coarse_version(objective, rng)
+        rounded = exact.on(rounding=0.2)
+        peaks = [
+            run_start(exact, rounded, Start("leader", point, k == 0))
+            for k, point in enumerate([best, *leaders])
+        ]
+        for _ in range(_VARIATIONS):
+            parents = [peak.parameters for peak in sorted(peaks, key=lambda peak: -peak.value)]
+            point, move = starts.varied(space, parents, rng)
+            peaks.append(run_start(exact, rounded, Start(move, point, move == "redrawn")))
+        best = max(peaks, key=lambda peak: peak.value).parameters
+    else:
+        best = climb(objective, best, 20, 0.1).parameters
+    return settle(objective, best, tolerance=1e-3)
+
+
+@dataclass(frozen=True, eq=False)
+class _Replicate:
+    objective: Objective
+    leaders: list[ndarray]
+    clusters: ndarray
+    seed: int
+
+    def __call__(self, number: int) -> ndarray | None:
+        rng, likelihood = np.random.default_rng([self.seed, 1, number]), self.objective.likelihood
+        count = self.clusters.max() + 1
+        times = rng.multinomial(count, np.full(count, 1 / count))[self.clusters]
+        resampled = likelihood.take(np.flatnonzero(times), times[times > 0])
+        # A constant for an alternative that nobody chose has no finite estimate.
+        chosen = [set(own.chosen[own.weights > 0]) for own in (likelihood, resampled)]
+        if not chosen[1] or (
+            chosen[0] != chosen[1] and likelihood.space.layout.spec.linear.constants
+        ):
+            return None
+        peak, failure = short_search(self.objective.on(resampled), self.leaders, rng)
+        return None if failure else likelihood.space.values(peak.parameters)
+
+
+def for_refits(found: Maximum) -> tuple[Objective, list[ndarray]]:
+    """A cheaper objective, whose error is still far below the sampling error, and the maxima."""
+    likelihood = found.objective.likelihood
+    objective = replace(
+        found.objective,
+        likelihood=likelihood.quick(max(likelihood.rule.points // 4, 16)),
+        parameterisation=None,
+    )
+    return objective, [found.parameters, *(peak.parameters for peak in found.rivals[1:3])]
+
+
+def bootstrap(
+    found: Maximum, clusters: ndarray, replicates: int, seed: int, runner: Runner
+) -> tuple[ndarray, int]:
+    """The layout's values in each replicate that converged, and the number that did not."""
+    runner.progress.begin("Bootstrap", replicates)
+    codes = np.unique(clusters, return_inverse=True)[1]
+    outcomes = runner.map(_Replicate(*for_refits(found), codes, seed), range(replicates))
+    kept = [values for values in outcomes if values is not None]
+    return np.reshape(kept, (len(kept), len(found.parameters))), replicates - len(kept)

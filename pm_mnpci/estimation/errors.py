@@ -1,0 +1,130 @@
+"""The sampling covariance of the estimates: Hessian, outer product, sandwich and clustered."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy import ndarray
+from scipy import linalg, sparse
+
+from pm_mnpci.errors import InputError
+from pm_mnpci.estimation.objective import Objective
+from pm_mnpci.problem.problem import Problem
+
+NAMES = {
+    "hessian": "inverse Hessian",
+    "opg": "outer product of scores",
+    "sandwich": "sandwich (robust)",
+    "cluster": "sandwich, clustered by respondent",
+}
+# With less information than this per unit, a direction is not identified.
+_FLAT = 1e-5
+# Difference steps, in standard errors. Short ones would miss the curvature that lives in kinks.
+_SMOOTH_STEP, _KINKED_STEP = 0.02, 1.0
+_FEW_CLUSTERS = 30
+
+
+@dataclass(frozen=True, eq=False)
+class Spread:
+    """The covariance is `root @ root.T`. It leaves out the `flat` directions and `held` rows."""
+
+    root: ndarray
+    flat: ndarray
+    held: ndarray
+    method: str
+    warnings: tuple[str, ...]
+
+
+def resolve_kind(kind: str, problem: Problem) -> str:
+    respondents, weights = problem.data.respondents, problem.data.weights
+    if kind == "cluster" and respondents is None:
+        raise InputError('errors = "cluster" needs respondents. Name their column in `respondent`.')
+    if kind != "auto":
+        return kind
+    if respondents is not None:
+        return "cluster"
+    return "hessian" if weights is None else "sandwich"
+
+
+def spread(objective: Objective, parameters: ndarray, kind: str, clusters: ndarray) -> Spread:
+    """Bounds that bind are held, as the likelihood says nothing of their far side.
+
+    Monotonicity is not held: the likelihood goes on beyond it, and the draws are projected back.
+    """
+    space, warnings = objective.space, []
+    held = space.binding(parameters) & (space.constraints.kinds != "monotone")
+    basis = space.plane.basis
+    if held.any():
+        rows = space.constraints.on_parameters[held] @ basis
+        basis = basis @ linalg.null_space(rows / np.linalg.norm(rows, axis=1, keepdims=True))
+    information = objective.information(parameters) + _prior_curvature(objective, parameters, basis)
+    values, vectors = linalg.eigh(basis.T @ information @ basis)
+    known = values > _FLAT
+    axes, flat = basis @ (vectors[:, known] / np.sqrt(values[known])), basis @ vectors[:, ~known]
+    # Along `axes`, the outer product is the identity.
+    curvature, method = np.eye(axes.shape[1]), NAMES[kind]
+    if kind != "opg" and known.any():
+        hessian = _hessian(objective, parameters, axes)
+        if np.isfinite(hessian).all() and linalg.eigvalsh(hessian)[0] > (
+            0.1 if space.free_chains else 1e-6
+        ):
+            curvature = hessian
+        else:
+            method = NAMES["opg"] if kind == "hessian" else f"{method}, around the outer product"
+            method += ", as the Hessian is not safely positive definite"
+    if kind in ("hessian", "opg"):
+        root = (
+            linalg.inv(linalg.cholesky(curvature)) / np.sqrt(objective.weight)
+            if known.any()
+            else curvature
+        )
+        return Spread(axes @ root, flat, held, method, ())
+    scores = objective.likelihood.scores(parameters) @ axes / objective.weight
+    if kind == "cluster":
+        codes = np.unique(clusters, return_inverse=True)[1]
+        count = codes.max() + 1
+        scores = sparse.csr_array((np.ones(len(codes)), (codes, np.arange(len(codes))))) @ scores
+        scores *= np.sqrt(count / (count - 1)) if count > 1 else np.nan
+        if count < max(_FEW_CLUSTERS, 2 * space.n_free):
+            warnings.append(
+                f"There are only {count} respondents for {space.n_free} parameters, so clustered "
+                "standard errors are too small and unstable."
+            )
+    meat = scores.T @ scores + axes.T @ _prior_curvature(objective, parameters, basis) @ axes
+    values, vectors = linalg.eigh(meat)
+    root = (
+        linalg.solve(curvature, vectors * np.sqrt(np.maximum(values, 0.0)))
+        if known.any()
+        else curvature
+    )
+    return Spread(axes @ root, flat, held, method, tuple(warnings))
+
+
+def _prior_curvature(objective: Objective, parameters: ndarray, basis: ndarray) -> ndarray:
+    prior, size = objective.prior, len(parameters)
+    if prior is None or basis.shape[1] == 0:
+        return np.zeros((size, size))
+    step = 1e-7
+    rises = [prior(parameters - step * b)[1] - prior(parameters + step * b)[1] for b in basis.T]
+    values, vectors = linalg.eigh(np.array(rises) @ basis / (2 * step * objective.weight))
+    back = (basis / objective.space.unit[:, None] ** 2) @ vectors
+    return back * np.maximum(values, 0.0) @ back.T
+
+
+def _hessian(objective: Objective, parameters: ndarray, axes: ndarray) -> ndarray:
+    """Minus the Hessian along `axes`, from central differences of the gradient."""
+    space, constraints = objective.space, objective.space.constraints
+    steps = np.full(axes.shape[1], _KINKED_STEP if space.free_chains else _SMOOTH_STEP)
+    steps = np.minimum(steps, 0.3 / np.abs(axes / space.unit[:, None]).max(axis=0))
+    # A ramp's width and a standard deviation must stay positive.
+    fragile = np.isin(constraints.kinds, ["gap", "deviation"]) & (constraints.limits > 0)
+    rows = constraints.on_parameters[fragile]
+    use = np.abs(rows @ axes) / (rows @ parameters)[:, None]
+    steps = np.minimum(steps, 0.5 / use.max(axis=0, initial=1e-12))
+    columns = []
+    for axis, step in zip(axes.T, steps, strict=True):
+        (low, behind), (high, ahead) = (
+            objective(parameters + sign * step * axis) for sign in (-1, 1)
+        )
+        columns.append((behind - ahead) @ axes / (2 * step if np.isfinite(low + high) else np.nan))
+    hessian = np.array(columns)
+    return (hessian + hessian.T) / 2

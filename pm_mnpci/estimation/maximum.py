@@ -1,0 +1,143 @@
+"""From a problem to its best maximum: special cases, search, refinement, verdict and precision."""
+
+from dataclasses import dataclass, field, replace
+from functools import partial
+from math import ceil
+
+import numpy as np
+from numpy import ndarray
+
+from pm_mnpci.estimation import nesting
+from pm_mnpci.estimation.climb import climb
+from pm_mnpci.estimation.objective import Objective, Peak
+from pm_mnpci.estimation.precision import ACCEPTABLE_MOVE, Precision, measure
+from pm_mnpci.estimation.search import Outcome, Search, Start
+from pm_mnpci.estimation.tasks import Runner
+from pm_mnpci.estimation.verdict import settle
+from pm_mnpci.graph.parameterisation import Parameterisation
+from pm_mnpci.graph.priors import LogPrior
+from pm_mnpci.problem.problem import Problem
+
+INTERRUPTED = "the search was interrupted"
+_MOST_POINTS = 4096
+_WORTH_REFINING = 3.0
+
+
+@dataclass(frozen=True)
+class Options:
+    effort: float = 1.0
+    seed: int = 0
+    penalised: bool = False
+    simplex: bool = False
+
+
+@dataclass
+class Maximum:
+    """Filled in step by step, so that an interruption leaves the best so far."""
+
+    objective: Objective
+    parameters: ndarray
+    failure: str | None = INTERRUPTED
+    outcomes: list[Outcome] = field(default_factory=list)
+    rivals: list[Peak] = field(default_factory=list)  # refined, best first
+    precision: Precision | None = None
+
+
+def objective_of(problem: Problem, options: Options) -> Objective:
+    likelihood = problem.likelihood
+    return Objective(
+        replace(likelihood, rule=replace(likelihood.rule, single=True)),
+        LogPrior(problem.space) if options.penalised else None,
+        Parameterisation(problem.space) if options.simplex else None,
+    )
+
+
+def find_maximum(
+    problem: Problem, options: Options, runner: Runner, polished: bool = True
+) -> Maximum:
+    objective = objective_of(problem, options)
+    found = Maximum(objective, problem.space.nearest(problem.space.neutral))
+    search = Search(objective, np.random.default_rng(options.seed), runner, found.outcomes)
+    try:
+        given = _given_starts(problem, options, runner, found)
+        search.explore(given, options.effort)
+        found.parameters = search.leaders(1)[0].parameters
+        if polished:
+            _refine(found, search, given, options.effort, runner)
+            _finish(found, problem, runner)
+        else:
+            found.failure = None
+    except KeyboardInterrupt:
+        found.failure = INTERRUPTED
+        if found.outcomes and not found.rivals:
+            found.parameters = search.leaders(1)[0].parameters
+    return found
+
+
+def _given_starts(
+    problem: Problem, options: Options, runner: Runner, found: Maximum
+) -> list[Start]:
+    space, given = problem.space, []
+    if named := problem.spec.parameters.start:
+        given.append(Start("given", space.with_named(found.parameters, named, "parameters.start")))
+    if options.effort > 0 and (case := nesting.special_case(problem)):
+        simpler, share = case
+        own = replace(options, effort=options.effort * share, simplex=False)
+        inner = find_maximum(simpler, own, runner, polished=share == 1)
+        values = nesting.carried_over(
+            simpler.space.values(inner.parameters), simpler.layout, problem.layout
+        )
+        found.parameters = space.nearest(space.parameters(values))
+        if inner.failure == INTERRUPTED:
+            raise KeyboardInterrupt
+        given.append(Start("special case", found.parameters))
+    return given
+
+
+def refined(objective: Objective, start: ndarray) -> Peak:
+    return climb(objective, start, 40, 2e-3, ridge=1.0)
+
+
+def _refine(
+    found: Maximum, search: Search, given: list[Start], effort: float, runner: Runner
+) -> None:
+    """Climb from the leaders again, on all situations and with the full number of points."""
+    objective = found.objective = found.objective.on(
+        found.objective.likelihood.tuned(found.parameters)
+    )
+    leaders = search.leaders(ceil(4 * max(effort, 0.25) ** 0.5))
+    points = [
+        x.parameters
+        for x in leaders
+        if x.value >= leaders[0].value - _WORTH_REFINING or x is leaders[0]
+    ]
+    runner.progress.begin("Refining the best", len(points))
+    peaks = runner.map(partial(refined, objective), points)
+    # The search's likelihood is approximate; a given start must not lose to that error.
+    peaks += [
+        refined(objective, start.parameters)
+        for start in given
+        if objective(start.parameters)[0] > max(peak.value for peak in peaks)
+    ]
+    found.rivals = sorted(peaks, key=lambda peak: -peak.value)
+    found.parameters = found.rivals[0].parameters
+
+
+def _finish(found: Maximum, problem: Problem, runner: Runner) -> None:
+    runner.progress.begin("Checking the maximum")
+    while True:
+        peak, failure = settle(found.objective, found.parameters)
+        found.parameters = peak.parameters
+        found.precision = measure(found.objective, peak.parameters)
+        likelihood = found.objective.likelihood
+        excess = found.precision.move / ACCEPTABLE_MOVE
+        if (
+            not excess > 1
+            or problem.spec.estimation.points
+            or likelihood.rule.points >= _MOST_POINTS
+        ):
+            found.failure = failure
+            return
+        points = min(likelihood.rule.points * (2 if excess < 1.6 else 4), _MOST_POINTS)
+        rule = replace(likelihood.rule, points=points)
+        found.objective = found.objective.on(likelihood.tuned(peak.parameters), rule=rule)

@@ -1,0 +1,87 @@
+"""What the optimisers maximise, and the local geometry that they steer by."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any, Self
+
+import numpy as np
+from numpy import ndarray
+from scipy import linalg
+
+from pm_mnpci.estimation.tasks import check_wanted
+from pm_mnpci.graph import models
+from pm_mnpci.graph.parameterisation import Parameterisation
+from pm_mnpci.graph.priors import LogPrior
+from pm_mnpci.problem.likelihood import Likelihood
+from pm_mnpci.problem.space import Space
+
+
+@dataclass(frozen=True)
+class Peak:
+    """Where a climb ended."""
+
+    parameters: ndarray
+    value: float
+
+
+@dataclass(frozen=True, eq=False)
+class Objective:
+    """The log-likelihood, plus the log-prior if there is one, from the PyMC graph.
+
+    It is divided by the mean weight, so that tolerances mean the same under any scale of weights.
+    With a `parameterisation`, climbs are made in its coordinates.
+    """
+
+    likelihood: Likelihood
+    prior: LogPrior | None = None
+    parameterisation: Parameterisation | None = None
+
+    @property
+    def space(self) -> Space:
+        return self.likelihood.space
+
+    @cached_property
+    def weight(self) -> float:
+        return float(self.likelihood.weights[self.likelihood.weights > 0].mean())
+
+    @cached_property
+    def _constrained(self) -> models.Compiled:
+        return models.Compiled(partial(models.constrained_model, self.likelihood, self.prior))
+
+    @cached_property
+    def _unconstrained(self) -> models.Compiled:
+        assert self.parameterisation is not None
+        parts = (self.likelihood, self.prior, self.parameterisation)
+        return models.Compiled(partial(models.unconstrained_model, *parts, density=False))
+
+    def __call__(self, parameters: ndarray) -> tuple[float, ndarray]:
+        return self._scaled(*self._constrained(parameters))
+
+    def unconstrained(self, position: ndarray) -> tuple[float, ndarray]:
+        return self._scaled(*self._unconstrained(position))
+
+    def _scaled(self, value: float, gradient: ndarray) -> tuple[float, ndarray]:
+        check_wanted()
+        if not np.isfinite(value + gradient.sum()):
+            return -np.inf, np.zeros(len(gradient))
+        return value / self.weight, gradient / self.weight
+
+    def on(self, likelihood: Likelihood | None = None, **changes: Any) -> Self:
+        """The same objective on another likelihood, or on this one with some settings changed."""
+        base = self.likelihood if likelihood is None else likelihood
+        return replace(self, likelihood=replace(base, **changes))
+
+    def information(self, parameters: ndarray) -> ndarray:
+        """The outer product of the scores, with weights read as frequencies."""
+        weights = self.likelihood.weights
+        scores = self.likelihood.scores(parameters)
+        scores /= np.sqrt(np.where(weights > 0, weights, 1.0) * self.weight)[:, None]
+        return np.nan_to_num(scores.T @ scores, posinf=0.0, neginf=0.0)
+
+    def axes(self, information: ndarray, basis: ndarray, ridge: float) -> ndarray:
+        """Directions that span `basis`, each about one standard error long.
+
+        `ridge` is the information credited to every unit of a parameter, which caps their length.
+        """
+        values, vectors = linalg.eigh(basis.T @ information @ basis)
+        return basis @ (vectors / np.sqrt(np.maximum(values, 0.0) + ridge))

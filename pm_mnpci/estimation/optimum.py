@@ -1,0 +1,126 @@
+"""Maximum likelihood and MAP, from a problem to an `Estimate`."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+from numpy import ndarray
+
+from pm_mnpci.estimation import account, errors, findings, intervals
+from pm_mnpci.estimation.bootstrap import bootstrap
+from pm_mnpci.estimation.estimate import Estimate, Facts, finite
+from pm_mnpci.estimation.maximum import INTERRUPTED, Maximum, Options, find_maximum
+from pm_mnpci.estimation.tasks import Runner
+from pm_mnpci.graph import priors
+from pm_mnpci.problem.problem import Problem
+
+_FEWEST_REPLICATES = 10
+
+
+@dataclass
+class _Uncertainty:
+    table: pd.DataFrame
+    draws: ndarray
+    method: str = "none"
+    meaning: str = "none"
+    warnings: list[str] = field(default_factory=list)
+
+
+def estimate_optimum(
+    problem: Problem, options: Options, kind: str, replicates: int, runner: Runner
+) -> Estimate:
+    kind, space = errors.resolve_kind(kind, problem), problem.space
+    found = find_maximum(problem, options, runner)
+    likelihood, parameters = found.objective.likelihood, found.parameters
+    known = _Uncertainty(intervals.point_table(space, parameters), np.empty((0, len(parameters))))
+    value = found.precision.log_likelihood if found.precision else likelihood.value(parameters)
+    if found.failure != INTERRUPTED and np.isfinite(value):
+        try:
+            _add_errors(known, problem, found, kind, options.seed, runner)
+            if replicates:
+                _add_bootstrap(known, problem, found, replicates, options.seed, runner)
+        except KeyboardInterrupt:
+            found.failure = "the intervals were interrupted"
+        known.warnings[:0] = findings.about_values(likelihood, parameters, known.table)
+    if space.free_chains and known.meaning.startswith("normal"):
+        known.warnings.append(
+            "With estimated cut-offs the likelihood has kinks, and these intervals are too narrow. "
+            "For intervals to publish, use `mnpci fit --method nuts` or `model.sample()`."
+        )
+    starts = account.starts_table(found)
+    assumed = account.about_model(problem) | account.about_search(found, starts)
+    assumed["standard errors"] = known.method
+    if options.penalised:
+        assumed["priors"] = "; ".join(priors.describe(space))
+        assumed["MAP coordinates"] = (
+            "coefficients, scale, cut-offs, their effects and the Cholesky factor; for the capacity, "
+            "those in which its prior is uniform"
+        )
+    facts = Facts(
+        method="map" if options.penalised else "mle",
+        converged=found.failure is None,
+        log_likelihood=finite(value),
+        integration_error=finite(found.precision.error if found.precision else None),
+        null_log_likelihood=account.null_log_likelihood(problem),
+        n_situations=problem.data.n_situations,
+        n_parameters=space.n_free,
+        warnings=(
+            *account.search_warnings(found, starts, known.table),
+            *problem.warnings,
+            *known.warnings,
+        ),
+        assumed=assumed,
+        draws=known.meaning,
+        seed=options.seed,
+        fingerprint=problem.data.fingerprint(),
+    )
+    return Estimate(facts, space.values(parameters), known.draws[None], known.table, starts)
+
+
+def _add_errors(
+    known: _Uncertainty, problem: Problem, found: Maximum, kind: str, seed: int, runner: Runner
+) -> None:
+    runner.progress.begin("Standard errors")
+    try:
+        spread = errors.spread(found.objective, found.parameters, kind, problem.clusters)
+        table = intervals.with_wald(known.table, found.objective, found.parameters, spread)
+        draws = intervals.normal_draws(
+            problem.space, found.parameters, spread.root, np.random.default_rng([seed, 2])
+        )
+    except (np.linalg.LinAlgError, ValueError, RuntimeError) as error:
+        known.warnings.append(
+            f"The standard errors could not be computed ({error}). The estimates stand. Try "
+            'errors = "opg" or "sandwich", or a bootstrap.'
+        )
+        return
+    known.table, known.draws, known.method = table, draws, spread.method
+    known.meaning = (
+        "normal approximation to the sampling distribution, projected onto the constraints"
+    )
+    known.warnings += spread.warnings
+
+
+def _add_bootstrap(
+    known: _Uncertainty,
+    problem: Problem,
+    found: Maximum,
+    replicates: int,
+    seed: int,
+    runner: Runner,
+) -> None:
+    draws, failed = bootstrap(found, problem.clusters, replicates, seed, runner)
+    units = "situations" if problem.data.respondents is None else "respondents"
+    if len(draws) < _FEWEST_REPLICATES:
+        known.warnings.append(
+            f"Only {len(draws)} of {replicates} bootstrap replicates converged, too few to use. The "
+            f"errors are not the bootstrap's. It takes {_FEWEST_REPLICATES}, and 200 or more to publish."
+        )
+        return
+    if failed:
+        known.warnings.append(
+            f"{failed} of {replicates} bootstrap replicates failed to converge, or lacked an "
+            "alternative's choices. They are left out, so the intervals may be too narrow."
+        )
+    known.table, known.draws = intervals.with_percentiles(known.table, problem.space, draws), draws
+    known.method = f"bootstrap over {units}, {replicates} replicates of which {failed} failed; percentile intervals"
+    known.meaning = f"bootstrap replicates over {units}"

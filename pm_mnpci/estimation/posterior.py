@@ -1,0 +1,229 @@
+"""NUTS, from a problem to an `Estimate`; and draws from the prior."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from numpy import ndarray
+from numpy.random import Generator
+
+from pm_mnpci.estimation import account, diagnostics, findings, intervals, precision
+from pm_mnpci.estimation.estimate import FIXED, FREE, Estimate, Facts, finite
+from pm_mnpci.estimation.maximum import INTERRUPTED, Maximum, Options, find_maximum
+from pm_mnpci.estimation.objective import Objective
+from pm_mnpci.estimation.samplers import Sampling, run_chains
+from pm_mnpci.estimation.search import distinct_leaders
+from pm_mnpci.estimation.tasks import Runner
+from pm_mnpci.graph import models, priors
+from pm_mnpci.graph.parameterisation import Parameterisation
+from pm_mnpci.graph.priors import LogPrior
+from pm_mnpci.problem.likelihood import Likelihood
+from pm_mnpci.problem.problem import Problem
+from pm_mnpci.problem.space import Space
+
+# Chains need good starts rather than the very best, so the search gets a share of the effort.
+_SEARCH_SHARE = 0.4
+# A maximum this far below the best holds no mass worth a chain.
+_GOOD_MAXIMUM = 5.0
+# The accepted spread, over the posterior, of the few-point log-likelihood's error.
+_ACCEPTABLE_SPREAD, _MOST_POINTS = 0.2, 1024
+_MOST_POINTWISE = 50_000_000
+_NOTABLE_MOVE = 0.25  # an integration effect worth a warning, in posterior standard deviations
+
+
+def estimate_posterior(
+    problem: Problem, sampling: Sampling, effort: float, seed: int, runner: Runner
+) -> Estimate:
+    space, rng = problem.space, np.random.default_rng([seed, 3])
+    mapping, prior = Parameterisation(space), LogPrior(space)
+    found = find_maximum(
+        problem, Options(effort * _SEARCH_SHARE, seed, penalised=True), runner, polished=False
+    )
+    if found.failure == INTERRUPTED:
+        raise KeyboardInterrupt
+    tuned = problem.likelihood.tuned(found.parameters)
+    quick = tuned.quick(problem.spec.estimation.points or _enough_points(tuned, found, rng))
+    progressbar = runner.progress.end()
+    build = partial(models.unconstrained_model, quick, prior, mapping)
+    chains = run_chains(
+        build, _starts(found, mapping, sampling.chains, rng), sampling, seed, progressbar
+    )
+    parameters = np.apply_along_axis(lambda z: mapping(z)[0], -1, chains.positions)
+    draws = np.apply_along_axis(space.values, -1, parameters)
+    values, reported = draws.mean(axis=(0, 1)), draws @ space.quantities.matrix.T
+    centre = space.parameters(values)
+
+    table = intervals.with_percentiles(intervals.point_table(space, centre, values), space, draws)
+    table["status"] = np.where(table["status"] == FIXED, FIXED, FREE)
+    table = diagnostics.with_diagnostics(table, reported)
+    accurate = replace(
+        tuned, rule=replace(tuned.rule, points=max(64, 4 * quick.rule.points), single=True)
+    )
+    pointwise, integration, notes = _recheck(problem, quick, accurate, parameters, reported, runner)
+    diverging = chains.statistics["diverging"]
+    failures = list(diagnostics.failures(table, reported, diverging))
+    if draws.shape[:2] != (sampling.chains, sampling.draws):
+        failures.append("Sampling was interrupted before all draws were made.")
+    notes += [
+        *(() if failures else diagnostics.remarks(table, diverging)),
+        *diagnostics.still_prior(
+            table, reported, prior_draws(space, 400, seed) @ space.quantities.matrix.T
+        ),
+        *findings.about_posterior(tuned, centre, table),
+        *mapping.notes,
+        *_about_sample(problem),
+    ]
+    at_mean = precision.measure(Objective(tuned), centre)
+    assumed = account.about_model(problem) | {
+        "integration": integration,
+        "priors": "; ".join(priors.describe(space)),
+        "sampler": (
+            f"NUTS ({sampling.nuts_sampler}), {draws.shape[0]} chains of {draws.shape[1]:,} draws after "
+            f"{sampling.tune:,} for tuning, started at the best maxima"
+        ),
+        "convergence": f"{'NO: ' * bool(failures)}{diverging.sum()} divergences, R-hat at most "
+        f"{table['r_hat'].max():.3f}, effective sample size at least {table['ess_bulk'].min():.0f}",
+        "estimates": "posterior means, standard deviations and equal-tailed intervals; log-likelihood at the mean",
+    }
+    facts = Facts(
+        method="nuts",
+        converged=not failures,
+        log_likelihood=finite(at_mean.log_likelihood),
+        integration_error=finite(at_mean.error),
+        null_log_likelihood=account.null_log_likelihood(problem),
+        n_situations=problem.data.n_situations,
+        n_parameters=space.n_free,
+        warnings=(*(f"Not converged. {text}" for text in failures), *problem.warnings, *notes),
+        assumed=assumed,
+        draws="posterior",
+        seed=seed,
+        fingerprint=problem.data.fingerprint(),
+        divergences=int(diverging.sum()),
+    )
+    return Estimate(
+        facts, values, draws, table, account.starts_table(found), chains.statistics, pointwise
+    )
+
+
+def _about_sample(problem: Problem) -> list[str]:
+    notes, weights = [], problem.data.weights
+    if problem.data.respondents is not None:
+        notes.append(
+            "The posterior treats a respondent's repeated choices as independent, so its intervals "
+            "may be too narrow. Clustered errors and the bootstrap of a maximum likelihood fit allow for that."
+        )
+    if weights is not None and (weights != 1).any():
+        notes.append(
+            f"The posterior reads weights as counts of situations: {weights.sum():,.0f} in all. For "
+            "sampling weights, scale them to a mean of 1, and check against sandwich errors."
+        )
+    return notes
+
+
+def _starts(
+    found: Maximum, mapping: Parameterisation, chains: int, rng: Generator
+) -> list[ndarray]:
+    leaders = distinct_leaders(found.outcomes, mapping.space, chains)
+    good = [x.parameters for x in leaders if x.value >= leaders[0].value - _GOOD_MAXIMUM]
+    positions = [mapping.inverse(good[chain % len(good)], margin=0.05) for chain in range(chains)]
+    return [position + 0.02 * rng.standard_normal(mapping.size) for position in positions]
+
+
+def _enough_points(likelihood: Likelihood, found: Maximum, rng: Generator) -> int:
+    """The fewest points whose error hardly varies over a normal stand-in for the posterior."""
+    if not likelihood.plan.simulated:
+        return likelihood.rule.points
+    space, objective = likelihood.space, found.objective
+    axes = objective.axes(
+        objective.information(found.parameters) * objective.weight, space.plane.basis, 16.0
+    )
+    probes = [
+        space.nearest(found.parameters + axes @ z, axes)
+        for z in rng.standard_normal((16, space.n_free))
+    ]
+
+    def totals(points: int) -> ndarray:
+        quick = likelihood.quick(points)
+        return np.array([quick.value(probe) for probe in probes])
+
+    points = 8
+    while (
+        points < _MOST_POINTS
+        and _spread(totals(points) - totals(4 * points + 32)) > _ACCEPTABLE_SPREAD
+    ):
+        points *= 2
+    return points
+
+
+def _spread(errors: ndarray) -> float:
+    """A standard deviation that a few wild probes do not inflate."""
+    return float(1.4826 * np.median(np.abs(errors - np.median(errors))))
+
+
+def _compare(
+    quick: Likelihood, accurate: Likelihood, keep: bool, rows: ndarray
+) -> tuple[list[ndarray], list[float]]:
+    pointwise, log_ratios = [], []
+    for parameters in rows:
+        weighted = accurate.pointwise(parameters) * accurate.weights
+        log_ratios.append(weighted.sum() - quick.value(parameters) if quick.plan.simulated else 0.0)
+        if keep:
+            pointwise.append(weighted.astype(np.float32))
+    return pointwise, log_ratios
+
+
+def _recheck(
+    problem: Problem,
+    quick: Likelihood,
+    accurate: Likelihood,
+    parameters: ndarray,
+    reported: ndarray,
+    runner: Runner,
+) -> tuple[ndarray | None, str, list[str]]:
+    """The pointwise log-likelihood, and what importance weights say of the few points."""
+    rows, notes = parameters.reshape(-1, parameters.shape[-1]), []
+    keep = len(rows) * len(quick) <= _MOST_POINTWISE
+    if not keep:
+        stride = -(-len(rows) // 200)
+        rows, reported = rows[::stride], reported.reshape(len(rows), -1)[::stride]
+        notes.append(
+            "The pointwise log-likelihood is too large to keep, so there is no LOO. Use cross-validation."
+        )
+    pieces = runner.map(
+        partial(_compare, quick, accurate, keep), np.array_split(rows, min(16, len(rows)))
+    )
+    pointwise = None
+    if keep:
+        pointwise = problem.unsorted(np.array([row for piece in pieces for row in piece[0]]))
+        pointwise = pointwise.reshape(*parameters.shape[:2], -1)
+    if not quick.plan.simulated:
+        return pointwise, account.EXACT, notes
+    log_ratios = np.concatenate([piece[1] for piece in pieces])
+    weights = np.exp(log_ratios - log_ratios.max())
+    draws = reported.reshape(len(rows), -1)
+    deviations = draws.std(axis=0)
+    moves = np.abs(weights @ draws / weights.sum() - draws.mean(axis=0))
+    move = (
+        moves / np.where(deviations > 1e-9 * np.abs(draws).max(axis=0), deviations, np.inf)
+    ).max()
+    said = f"{accurate.rule.points} points would move no posterior mean by more than {move:.2f} standard deviations"
+    if move > _NOTABLE_MOVE:
+        notes.append(
+            f"The integration is coarse: a posterior mean is off by {move:.2f} standard deviations. Raise `points` in [estimation]."
+        )
+    return (
+        pointwise,
+        f"GHK with {quick.rule.points} {quick.rule.kind} points; by importance weights, {said}",
+        notes,
+    )
+
+
+def prior_draws(space: Space, count: int, seed: int) -> ndarray:
+    """The layout's values, by NUTS on the prior alone: the uniform capacity has no direct sampler."""
+    mapping = Parameterisation(space)
+    build = partial(models.unconstrained_model, None, LogPrior(space), mapping)
+    sampling = Sampling(draws=max(count, 4), tune=200, chains=1, target_accept=0.85)
+    positions = run_chains(build, [np.full(mapping.size, 0.01)], sampling, seed, False).positions[
+        0, :count
+    ]
+    return np.array([space.values(mapping(position)[0]) for position in positions])

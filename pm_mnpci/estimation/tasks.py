@@ -1,0 +1,85 @@
+"""Independent tasks, side by side on the cores or on a given executor."""
+
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor, as_completed
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any, TypeVar
+
+from threadpoolctl import ThreadpoolController
+
+from pm_mnpci.estimation.progress import Progress
+from pm_mnpci.kernels.blocks import thread_count, using_threads
+
+T = TypeVar("T")
+_local = threading.local()
+
+
+class Abandoned(Exception):
+    """Raised inside a task whose outcome nobody is waiting for any more."""
+
+
+def check_wanted() -> None:
+    """Long tasks call this now and then, so that Ctrl-C need not wait for them."""
+    stop = getattr(_local, "stop", None)
+    if stop is not None and stop.is_set():
+        raise Abandoned
+
+
+def _alone(function: Callable[[Any], T], item: Any, stop: threading.Event | None = None) -> T:
+    _local.stop = stop
+    with using_threads(1):
+        return function(item)
+
+
+@dataclass
+class Runner:
+    progress: Progress = field(default_factory=Progress)
+    executor: Executor | None = None
+
+    def each(self, function: Callable[[Any], T], items: Sequence[Any]) -> Iterator[tuple[int, T]]:
+        """Yield each item's position and outcome, as they finish."""
+        threads = min(thread_count(), len(items))
+        if self.executor is None and threads <= 1:
+            for index, item in enumerate(items):
+                yield index, function(item)
+                self.progress.advance()
+            return
+        stop = threading.Event() if self.executor is None else None
+        executor = self.executor or self._pool(thread_count())
+        futures = {executor.submit(_alone, function, item, stop): k for k, item in enumerate(items)}
+        try:
+            for future in as_completed(futures):
+                yield futures[future], future.result()
+                self.progress.advance()
+        finally:
+            if stop is not None:
+                stop.set()
+            for future in futures:
+                future.cancel()
+
+    def map(self, function: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
+        outcomes = dict(self.each(function, items))
+        return [outcomes[index] for index in range(len(items))]
+
+    def _pool(self, threads: int) -> Executor:
+        # The same threads serve every round, since each compiles its own copy of a graph.
+        if self._own is None:
+            self._own = ThreadPoolExecutor(threads, thread_name_prefix="mnpci-tasks")
+        return self._own
+
+    _own: Executor | None = field(default=None, init=False, repr=False)
+
+
+@cache
+def _controller() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """The matrices are small: BLAS threads would only compete with ours, and change the rounding."""
+    with _controller().limit(limits=1, user_api="blas"):
+        yield

@@ -1,0 +1,138 @@
+"""Smooth maps from unconstrained coordinates onto simple constrained sets.
+
+A map returns its point, the log-density under which that point is uniform (or has the stated
+law), and the derivatives of both. `inverse` gives coordinates for a point strictly inside.
+"""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy import ndarray
+from scipy import linalg, optimize, special
+
+from pm_mnpci.problem.polytope import analytic_centre
+
+Image = tuple[ndarray, float, ndarray, ndarray]
+
+
+class Map(Protocol):
+    @property
+    def size(self) -> int: ...
+
+    def __call__(self, z: ndarray) -> Image: ...
+
+    def inverse(self, point: ndarray) -> ndarray: ...
+
+
+def _softmax(logits: ndarray) -> tuple[ndarray, ndarray]:
+    """The shares and their logarithms."""
+    shifted = logits - logits.max()
+    logs = shifted - np.log(np.exp(shifted).sum())
+    return np.exp(logs), logs
+
+
+@dataclass(frozen=True, eq=False)
+class Unbounded:
+    """Coordinates as they are, or their exponentials above `floor` where that is finite."""
+
+    centre: ndarray
+    floor: ndarray
+
+    @property
+    def size(self) -> int:
+        return len(self.centre)
+
+    def __call__(self, z: ndarray) -> Image:
+        bounded = np.isfinite(self.floor)
+        slope = np.where(bounded, (self.centre - self.floor) * np.exp(z * bounded), 1.0)
+        point = np.where(bounded, self.floor + slope, self.centre + z)
+        return point, float(z @ bounded), np.diag(slope), bounded * 1.0
+
+    def inverse(self, point: ndarray) -> ndarray:
+        z, bounded = point - self.centre, np.isfinite(self.floor)
+        z[bounded] = np.log((point - self.floor)[bounded] / (self.centre - self.floor)[bounded])
+        return z
+
+
+class Simplex:
+    """Convex combinations of the columns of `vertices`, with Dirichlet(1) weights.
+
+    With `sigma`, the weights' logits are normal instead, which lets a few of many stand out.
+    """
+
+    def __init__(self, vertices: ndarray, sigma: float | None = None) -> None:
+        self._vertices, self._sigma = vertices, sigma
+        # An orthonormal basis of the contrasts treats all vertices alike.
+        self._contrasts = linalg.helmert(vertices.shape[1]).T
+        self.size = self._contrasts.shape[1]
+
+    def __call__(self, z: ndarray) -> Image:
+        shares, logs = _softmax(self._contrasts @ z)
+        point = self._vertices @ shares
+        jacobian = ((self._vertices - point[:, None]) * shares) @ self._contrasts
+        if self._sigma:
+            return point, -0.5 * (z @ z) / self._sigma**2, jacobian, -z / self._sigma**2
+        return point, logs.sum(), jacobian, -len(shares) * (shares @ self._contrasts)
+
+    def from_shares(self, shares: ndarray) -> ndarray:
+        return np.log(np.maximum(shares, 1e-300)) @ self._contrasts
+
+    def inverse(self, point: ndarray) -> ndarray:
+        system = np.vstack([self._vertices, np.ones(self.size + 1)])
+        return self.from_shares(np.linalg.lstsq(system, np.r_[point, 1.0])[0])
+
+
+class Polytope:
+    """Any bounded polytope `rows @ point >= limits`, reached along rays from its centre.
+
+    With `u` the share of each row's room that a ray uses, dividing the ray by `logsumexp(u)`
+    keeps it inside, and approaches every face.
+    """
+
+    def __init__(self, rows: ndarray, limits: ndarray, inside: ndarray) -> None:
+        self._centre, curvature = analytic_centre(rows, limits, inside)
+        self._axes = len(rows) * linalg.inv(linalg.cholesky(curvature))
+        self._use = -(rows @ self._axes) / (rows @ self._centre - limits)[:, None]
+        self.size = len(inside)
+
+    def __call__(self, z: ndarray) -> Image:
+        used = self._use @ z
+        shares, logs = _softmax(used)
+        divisor, entropy = used.max() - logs.max(), -(shares @ logs)
+        d_divisor, d_entropy = shares @ self._use, -(shares * (logs + entropy)) @ self._use
+        ray = self._axes @ z / divisor
+        return (
+            self._centre + ray,
+            np.log(entropy) - (self.size + 1) * np.log(divisor),
+            (self._axes - np.outer(ray, d_divisor)) / divisor,
+            d_entropy / entropy - (self.size + 1) * d_divisor / divisor,
+        )
+
+    def inverse(self, point: ndarray) -> ndarray:
+        ray = np.linalg.solve(self._axes, point - self._centre)
+        room = np.maximum(1 - self._use @ ray, 1e-12)
+        return ray * optimize.brentq(lambda t: special.logsumexp(-t * room), 0, 1e14, maxiter=500)
+
+
+@dataclass(frozen=True, eq=False)
+class Placed:
+    """Another map's point, moved to `offset + basis @ point`."""
+
+    inner: Map
+    offset: ndarray
+    basis: ndarray
+
+    @property
+    def size(self) -> int:
+        return self.inner.size
+
+    def __call__(self, z: ndarray) -> Image:
+        point, log_density, jacobian, gradient = self.inner(z)
+        return self.offset + self.basis @ point, log_density, self.basis @ jacobian, gradient
+
+    def inverse(self, point: ndarray) -> ndarray:
+        lengths = np.linalg.norm(self.basis, axis=0)
+        return self.inner.inverse(
+            np.linalg.lstsq(self.basis / lengths, point - self.offset)[0] / lengths
+        )
