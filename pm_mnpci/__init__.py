@@ -1,0 +1,58 @@
+"""A multinomial probit whose utility is a Choquet integral, with attribute cut-offs.
+
+Names are imported when first used, so that `mnpci --help` and input errors need not wait for PyMC.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from pm_mnpci import capacity as capacity
+    from pm_mnpci.data import ChoiceData as ChoiceData
+    from pm_mnpci.errors import InputError as InputError
+    from pm_mnpci.graph import blocks as blocks
+    from pm_mnpci.model.model import Model as Model
+    from pm_mnpci.model.result import Result as Result
+    from pm_mnpci.spec.model import Estimation as Estimation
+    from pm_mnpci.spec.model import Parameters as Parameters
+    from pm_mnpci.spec.priors import Prior as Prior
+    from pm_mnpci.spec.priors import Priors as Priors
+    from pm_mnpci.spec.utility import Choquet as Choquet
+    from pm_mnpci.spec.utility import Decreasing as Decreasing
+    from pm_mnpci.spec.utility import Increasing as Increasing
+    from pm_mnpci.spec.utility import Linear as Linear
+    from pm_mnpci.spec.utility import Trapezoidal as Trapezoidal
+    from pm_mnpci.spec.utility import Triangular as Triangular
+
+_MODULES = {"blocks": "graph.blocks", "capacity": "capacity"}
+_HOMES = {
+    "ChoiceData": "data",
+    "Choquet": "spec.utility",
+    "Decreasing": "spec.utility",
+    "Estimation": "spec.model",
+    "Increasing": "spec.utility",
+    "InputError": "errors",
+    "Linear": "spec.utility",
+    "Model": "model.model",
+    "Parameters": "spec.model",
+    "Prior": "spec.priors",
+    "Priors": "spec.priors",
+    "Result": "model.result",
+    "Trapezoidal": "spec.utility",
+    "Triangular": "spec.utility",
+}
+__all__ = sorted([*_HOMES, *_MODULES])  # noqa: PLE0605
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return import_module(f"{__name__}.{_MODULES[name]}")
+    if name in _HOMES:
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    if name == "__version__":
+        return import_module("importlib.metadata").version("pm-mnpci")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""What is made of a fit: tables, prediction, effects, comparison and storage."""

@@ -1,0 +1,128 @@
+"""The commands that lead to a fit: demo, init, check and fit."""
+
+from enum import StrEnum
+from importlib.resources import files
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import pm_mnpci as mnp
+from pm_mnpci.cli.common import (
+    NOT_CONVERGED,
+    Cores,
+    DataFile,
+    ModelFile,
+    Seed,
+    note,
+    prepare_folder,
+    timed,
+)
+from pm_mnpci.errors import InputError
+
+Out = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="Write result.nc, summary.json and report.html here."),
+]
+
+
+class Method(StrEnum):
+    mle = "mle"
+    map = "map"
+    nuts = "nuts"
+
+
+def demo(seed: Seed = 0, out: Out = None) -> None:
+    """Fit the bundled travel survey, with a weighted sum and with a Choquet utility."""
+    from pm_mnpci.cli.reading import how_to_read
+
+    if out is not None:
+        prepare_folder(out)
+    folder, fits = files("pm_mnpci") / "demo", []
+    print("Greene and Hensher's survey of 210 travellers who chose air, train, bus or car.")
+    for title, name in (
+        ("1. Weighted sum", "weighted_sum"),
+        ("2. Choquet integral with cut-offs", "choquet"),
+    ):
+        with timed("Fitted"):
+            fits.append(mnp.Model.from_file(str(folder / f"{name}.toml")).fit(seed=seed))
+        print(f"\n{title}\n{'=' * len(title)}\n{fits[-1]}")
+    print(f"\nHow to read this\n================\n{how_to_read(*fits)}")
+    _finish(fits[-1], out)
+
+
+def init(data: Annotated[Path, typer.Argument(metavar="DATA", help="The survey file.")]) -> None:
+    """Print a draft model file for this data."""
+    from pm_mnpci.data.draft import draft_model
+
+    print(draft_model(data), end="")
+
+
+def check(model_file: ModelFile, data: DataFile = None) -> None:
+    """Show what was read and what will be estimated."""
+    print(mnp.Model.from_file(model_file, data))
+
+
+def fit(
+    model_file: ModelFile,
+    data: DataFile = None,
+    method: Annotated[
+        Method, typer.Option(help="Maximum likelihood, posterior mode, or posterior.")
+    ] = Method.mle,
+    seed: Seed = 0,
+    out: Out = None,
+    effort: Annotated[
+        float | None, typer.Option(help="Multiplies the number of starts. Default: 1.")
+    ] = None,
+    errors: Annotated[str | None, typer.Option(help="hessian, opg, sandwich or cluster.")] = None,
+    bootstrap: Annotated[
+        int | None, typer.Option(metavar="N", help="Intervals from N replicates.")
+    ] = None,
+    constraints: Annotated[
+        str | None, typer.Option(help="explicit (the default) or simplex.")
+    ] = None,
+    draws: Annotated[int | None, typer.Option(help="NUTS: draws per chain. Default: 500.")] = None,
+    tune: Annotated[
+        int | None, typer.Option(help="NUTS: tuning draws per chain. Default: 400.")
+    ] = None,
+    chains: Annotated[
+        int | None, typer.Option(help="NUTS: the number of chains. Default: 4.")
+    ] = None,
+    target_accept: Annotated[
+        float | None, typer.Option(help="NUTS: raise it against divergences.")
+    ] = None,
+    nuts_sampler: Annotated[
+        str | None, typer.Option(help="NUTS: nutpie (the default) or pymc.")
+    ] = None,
+    cores: Cores = None,
+) -> None:
+    """Fit a model, and print its estimates."""
+    optimum: dict[str, Any] = {"errors": errors, "bootstrap": bootstrap, "constraints": constraints}
+    sampler: dict[str, Any] = {
+        "draws": draws, "tune": tune, "chains": chains, "target_accept": target_accept, "nuts_sampler": nuts_sampler,
+    }  # fmt: skip
+    used, unused = (sampler, optimum) if method == Method.nuts else (optimum, sampler)
+    for name in (name for name, value in unused.items() if value is not None):
+        raise InputError(
+            f"--{name.replace('_', '-')} does not apply to --method {method}. Remove one."
+        )
+    options = {name: value for name, value in used.items() if value is not None}
+    model = mnp.Model.from_file(model_file, data)
+    if out is not None:
+        prepare_folder(out)
+    with timed("Fitted"):
+        if method == Method.nuts:
+            result = model.sample(random_seed=seed, effort=effort, cores=cores, **options)
+        else:
+            result = model.fit(method.value, seed=seed, effort=effort, cores=cores, **options)
+    print(result)
+    _finish(result, out)
+
+
+def _finish(result: "mnp.Result", out: Path | None) -> None:
+    if out is not None:
+        from pm_mnpci.cli.output import write_results
+
+        note(write_results(result, out))
+    if not result.converged:
+        raise typer.Exit(NOT_CONVERGED)

@@ -1,0 +1,1 @@
+"""The fronts that users hold: `Model` and `Result`."""

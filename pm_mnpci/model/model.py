@@ -1,0 +1,212 @@
+"""`Model`: a specification with its data. PyMC is imported only once there is something to fit."""
+
+import os
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
+
+from pm_mnpci.data import ChoiceData
+from pm_mnpci.errors import InputError, unknown
+from pm_mnpci.model.result import Result
+from pm_mnpci.model.running import checked_seed, working
+from pm_mnpci.problem.problem import Problem
+from pm_mnpci.results import plan
+from pm_mnpci.results.record import Record
+from pm_mnpci.spec.model import Estimation, Parameters, Spec, beside
+from pm_mnpci.spec.priors import Priors
+from pm_mnpci.spec.simulation import Simulation
+from pm_mnpci.spec.utility import Choquet, Linear
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+
+class Model:
+    """A multinomial probit, with the words of the model file. Fitting never changes it.
+
+    `print(model)` shows what was read and what will be estimated.
+
+    >>> choquet = mnp.Choquet({"ttme": mnp.Decreasing("estimate"), "invt": mnp.Decreasing()})
+    >>> mnp.Model(data, choquet=choquet, linear=mnp.Linear(specific=["hinc"])).n_parameters
+    11
+    """
+
+    def __init__(
+        self,
+        data: ChoiceData,
+        *,
+        choquet: Choquet | Mapping[str, Any] | None = None,
+        linear: Linear | Mapping[str, Any] | None = None,
+        covariance: str = "iid",
+        base: str | int | None = None,
+        parameters: Parameters | Mapping[str, Any] | None = None,
+        priors: Priors | Mapping[str, Any] | None = None,
+        estimation: Estimation | Mapping[str, Any] | None = None,
+        simulation: Simulation | Mapping[str, Any] | None = None,
+    ) -> None:
+        if not isinstance(data, ChoiceData):
+            raise InputError(
+                f"A model takes ChoiceData, not a {type(data).__name__}. Make it with "
+                "ChoiceData.from_long, from_wide or from_file."
+            )
+        parts = _given(
+            choquet=choquet, linear=linear, base=base, parameters=parameters, priors=priors,
+            estimation=estimation, simulation=simulation,
+        )  # fmt: skip
+        self._spec = Spec(data=data.spec, covariance=covariance, **parts)
+        self._data = data
+        if data.chosen is not None:  # data without choices can only be simulated
+            self._problem  # noqa: B018 (faults surface here, not at the first fit)
+
+    @classmethod
+    def from_file(cls, path: str | os.PathLike[str], data: Any = None) -> Self:
+        """Read a model file. `data`, a path, a frame or ChoiceData, overrides its `file`.
+
+        >>> from importlib.resources import files
+        >>> mnp.Model.from_file(files("pm_mnpci") / "demo" / "choquet.toml").data.n_situations
+        210
+        """
+        spec = Spec.from_file(path)
+        if not isinstance(data, ChoiceData):
+            if spec.data is None:
+                raise InputError(
+                    f"{os.fspath(path)} has no [data] table. Add one; `mnpci init DATA` drafts it."
+                )
+            if data is None and spec.data.file is None:
+                raise InputError(
+                    f"{os.fspath(path)} names no data. Add `file` to [data], or give --data."
+                )
+            data = ChoiceData.from_spec(
+                spec.data, beside(path, spec.data.file or "") if data is None else data
+            )
+        return cls(data, **{key: value for key, value in spec if key != "data"})
+
+    @cached_property
+    def _problem(self) -> Problem:
+        return Problem.of(self._spec, self._data)
+
+    def __repr__(self) -> str:
+        if self._data.chosen is None:
+            return f"Model of {self._data!r}, without choices"
+        return plan.describe(self._problem)
+
+    @property
+    def data(self) -> ChoiceData:
+        """The data that the model was given."""
+        return self._data
+
+    @property
+    def n_parameters(self) -> int:
+        """The number of free parameters."""
+        return self._problem.space.n_free
+
+    @cached_property
+    def pymc_model(self) -> "pm.Model":
+        """The posterior as a `pm.Model`, with the likelihood as the Potential "likelihood"."""
+        from pm_mnpci.graph import models
+        from pm_mnpci.graph.parameterisation import Parameterisation
+        from pm_mnpci.graph.priors import LogPrior
+
+        space = self._problem.space
+        return models.unconstrained_model(
+            self._problem.likelihood, LogPrior(space), Parameterisation(space), reported=True
+        )
+
+    def log_likelihood(self, values: Mapping[str, float]) -> float:
+        """The log-likelihood at values given by their reported names, with many points.
+
+        >>> round(model.log_likelihood(fit.summary()["estimate"]) - fit.log_likelihood, 1) + 0
+        0.0
+        """
+        return self._problem.log_likelihood(dict(values))
+
+    def fit(
+        self,
+        method: str = "mle",
+        *,
+        constraints: str = "explicit",
+        effort: float | None = None,
+        errors: str | None = None,
+        bootstrap: int | None = None,
+        seed: int = 0,
+        cores: int | None = None,
+        progressbar: bool | None = None,
+        executor: Executor | None = None,
+    ) -> Result:
+        """Find the best maximum of the likelihood ("mle") or of the posterior ("map").
+
+        `constraints` is "explicit" (SLSQP) or "simplex" (the sampler's unconstrained coordinates).
+        `effort` multiplies the number of starts. `errors` is "hessian", "opg", "sandwich" or
+        "cluster", and `bootstrap` a number of replicates that replace them. The same `seed` gives
+        the same answer on any number of `cores`, or on an `executor`. Ctrl-C returns the best fit so
+        far, marked as not converged.
+
+        >>> model.fit(effort=0.5, errors="opg").converged
+        True
+        """
+        if method not in ("mle", "map"):
+            raise InputError(
+                unknown("method", method, ["mle", "map"]) + " For NUTS, call sample()."
+            )
+        if constraints not in ("explicit", "simplex"):
+            raise InputError(unknown("kind of constraints", constraints, ["explicit", "simplex"]))
+        settings = self._spec.estimation.replace(
+            **_given(effort=effort, errors=errors, bootstrap=bootstrap)
+        )
+        problem, seed = self._problem, checked_seed(seed)
+
+        from pm_mnpci.estimation.maximum import Options
+        from pm_mnpci.estimation.optimum import estimate_optimum
+
+        options = Options(settings.effort, seed, method == "map", constraints == "simplex")
+        with working(cores, progressbar, executor) as runner:
+            estimate = estimate_optimum(
+                problem, options, settings.errors, settings.bootstrap, runner
+            )
+        return Result(Record(problem.layout, estimate, self._data))
+
+    def sample(
+        self,
+        draws: int | None = None,
+        *,
+        tune: int | None = None,
+        chains: int | None = None,
+        cores: int | None = None,
+        target_accept: float | None = None,
+        nuts_sampler: str = "nutpie",
+        random_seed: int | None = 0,
+        progressbar: bool | None = None,
+        effort: float | None = None,
+    ) -> Result:
+        """Sample the posterior by NUTS: by default 4 chains of 500 draws, after 400 for tuning.
+
+        `nuts_sampler` is "nutpie" or "pymc". The chains start at different good maxima, which a
+        search of the given `effort` finds.
+
+        >>> model.sample(draws=20, tune=50, chains=2).method
+        'nuts'
+        """
+        settings = self._spec.estimation.replace(**_given(effort=effort))
+        problem, seed = self._problem, checked_seed(random_seed or 0)
+
+        from pm_mnpci.estimation.posterior import estimate_posterior
+        from pm_mnpci.estimation.samplers import Sampling
+
+        sampling = Sampling(
+            **_given(
+                draws=draws,
+                tune=tune,
+                chains=chains,
+                cores=cores,
+                target_accept=target_accept,
+                nuts_sampler=nuts_sampler,
+            )
+        )
+        with working(cores, progressbar) as runner:
+            estimate = estimate_posterior(problem, sampling, settings.effort, seed, runner)
+        return Result(Record(problem.layout, estimate, self._data))
+
+
+def _given(**settings: Any) -> dict[str, Any]:
+    return {name: value for name, value in settings.items() if value is not None}

@@ -1,0 +1,94 @@
+"""A fit's draws as ArviZ groups."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy import ndarray
+
+from pm_mnpci.problem.layout import Layout
+from pm_mnpci.problem.quantities import KINDS, Quantities, kind_of, label_of
+from pm_mnpci.results.record import Record
+
+DIMENSIONS = {
+    "asc": "alternative_with_constant",
+    "beta": "term",
+    "shapley": "attribute",
+    "interaction": "pair",
+    "cutoff": "point",
+    "cutoff_effect": "effect",
+    "capacity": "set",
+    "mobius": "mobius_set",
+    "covariance": "element",
+}
+CHOICE = "choice"
+
+
+def _numbered(variables: dict[str, tuple[tuple[str, ...], ndarray]], **coords: Any) -> xr.Dataset:
+    chains, draws = next(iter(variables.values()))[1].shape[:2]
+    dataset = xr.Dataset(
+        variables, {"chain": np.arange(chains), "draw": np.arange(draws), **coords}
+    )
+    return dataset.assign_attrs(inference_library="pm-mnpci", sample_dims=["chain", "draw"])
+
+
+def reported_dataset(layout: Layout, draws: ndarray, varying: ndarray | None = None) -> xr.Dataset:
+    """Draws [chain, draw, value] of the layout's values, as one variable per kind of quantity.
+
+    Only the `varying` quantities are kept: a constant has no R-hat and no density to plot.
+    """
+    quantities = Quantities(layout)
+    reported = np.clip(draws @ quantities.matrix.T, quantities.lowest, quantities.highest)
+    variables, coords = {}, {}
+    for kind in KINDS:
+        own = [
+            k
+            for k, name in enumerate(quantities.names)
+            if kind_of(name) == kind and (varying is None or varying[k])
+        ]
+        if own and kind in DIMENSIONS:
+            variables[kind] = (("chain", "draw", DIMENSIONS[kind]), reported[..., own])
+            coords[DIMENSIONS[kind]] = np.array(
+                [label_of(quantities.names[k]) for k in own], dtype=object
+            )
+        elif own:
+            variables[kind] = (("chain", "draw"), reported[..., own[0]])
+    return _numbered(variables, **coords) if variables else xr.Dataset()
+
+
+def per_situation(values: ndarray, situations: ndarray) -> xr.Dataset:
+    return _numbered({CHOICE: (("chain", "draw", "situation"), values)}, situation=situations)
+
+
+def groups(record: Record) -> dict[str, xr.Dataset]:
+    estimate, data, facts = record.estimate, record.data, record.facts
+    draws = estimate.draws if estimate.draws.size else estimate.values[None, None]
+    meaning = facts.draws if estimate.draws.size else "the estimate alone"
+    if facts.method != "nuts":
+        meaning = f"NOT a posterior. Draws around the {facts.method.upper()}: {meaning}"
+    posterior = reported_dataset(
+        record.layout, draws, (estimate.table["status"] != "fixed").to_numpy()
+    )
+    found = {"posterior": posterior.assign_attrs(method=facts.method, draws=meaning)}
+    if estimate.sample_stats:
+        found["sample_stats"] = _numbered(
+            {k: (("chain", "draw"), v) for k, v in estimate.sample_stats.items()}
+        )
+    if estimate.log_likelihood is not None:
+        situations = np.arange(facts.n_situations) if data is None else data.situations
+        found["log_likelihood"] = per_situation(estimate.log_likelihood, situations)
+    if data is not None and data.chosen is not None:
+        observed = xr.Dataset(
+            {CHOICE: ("situation", np.array(data.chosen))}, {"situation": data.situations}
+        )
+        found["observed_data"] = observed.assign_attrs(alternatives=list(data.alternatives))
+    return found
+
+
+def container(datasets: dict[str, xr.Dataset]) -> Any:
+    """What the installed ArviZ's functions take: InferenceData before 1.0, then a DataTree."""
+    import arviz
+
+    if arviz.__version__.startswith("0."):
+        return arviz.InferenceData(**datasets)
+    return xr.DataTree.from_dict(datasets)

@@ -1,0 +1,60 @@
+"""A fit with the model and data that it belongs to. Everything reported is a function of this."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy import ndarray
+
+from pm_mnpci.data import ChoiceData
+from pm_mnpci.errors import InputError
+from pm_mnpci.estimation.estimate import Estimate, Facts
+from pm_mnpci.problem.layout import Layout
+from pm_mnpci.problem.quantities import Quantities
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """`layout.spec.data` says how the data was read. `data` is None if it was saved without."""
+
+    layout: Layout
+    estimate: Estimate
+    data: ChoiceData | None
+
+    @property
+    def facts(self) -> Facts:
+        return self.estimate.facts
+
+    @cached_property
+    def quantities(self) -> Quantities:
+        return Quantities(self.layout)
+
+    def own_data(self, purpose: str) -> ChoiceData:
+        if self.data is None:
+            raise InputError(
+                f"This result was saved without its data, which is needed for {purpose}. "
+                "Give the data, or save the result with it."
+            )
+        return self.data
+
+    def draws(self, most: int | None = None) -> ndarray:
+        """The layout's values [draw, value], evenly thinned. Empty if the errors failed."""
+        draws = self.estimate.draws.reshape(-1, self.layout.size)
+        if most is None or len(draws) <= most:
+            return draws
+        return draws[np.linspace(0, len(draws) - 1, most).round().astype(int)]
+
+    @property
+    def criteria(self) -> dict[str, float | None]:
+        """AIC, BIC and rho-squared. A posterior has no maximum, so it has no AIC or BIC."""
+        facts, value = self.facts, self.facts.log_likelihood
+        if value is None:
+            return {"aic": None, "bic": None, "rho_squared": None}
+        at_maximum = facts.method != "nuts"
+        return {
+            "aic": 2 * facts.n_parameters - 2 * value if at_maximum else None,
+            "bic": facts.n_parameters * float(np.log(facts.n_situations)) - 2 * value
+            if at_maximum
+            else None,
+            "rho_squared": 1 - value / facts.null_log_likelihood,
+        }

@@ -1,0 +1,108 @@
+"""A fit as plain text, the same on any terminal."""
+
+import io
+import textwrap
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from pm_mnpci.results import tables
+from pm_mnpci.results.record import Record
+
+WIDTH = 100
+_RULED_HEADER = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
+METHODS = {"mle": "maximum likelihood", "map": "maximum a posteriori", "nuts": "NUTS"}
+SECTIONS = {
+    "Linear part and scale": ("asc", "beta", "scale"),
+    "Shapley values (each attribute's share of importance)": ("shapley",),
+    "Interactions (positive: complements; negative: substitutes)": ("interaction",),
+    "Cut-offs (in the attribute's own units)": ("cutoff", "cutoff_effect"),
+    "Capacity": ("capacity",),
+    "Covariance of the error differences against the base": ("covariance",),
+}
+
+
+def number(value: object) -> str:
+    """Four significant digits, or more where the whole part needs them."""
+    if not isinstance(value, float | np.floating):
+        return "" if value is None else str(value)
+    if np.isnan(value):
+        return "-"
+    return f"{value:.1f}" if 100 <= abs(value) < 1e9 else f"{value + 0.0:.4g}"
+
+
+def printable(text: str) -> str:
+    """Users' names must not reach a terminal as control codes."""
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+
+
+def table_text(frame: pd.DataFrame, title: str | None = None) -> str:
+    grid = Table(box=_RULED_HEADER, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+    flat = frame.reset_index()
+    for label, column in flat.items():
+        side = "right" if pd.api.types.is_numeric_dtype(column) else "left"
+        grid.add_column(Text(printable(str(label))), justify=side, no_wrap=True)  # type: ignore[arg-type]
+    for row in flat.itertuples(index=False):
+        grid.add_row(*(Text(printable(number(value))) for value in row))
+    buffer = io.StringIO()
+    Console(file=buffer, width=100_000, color_system=None, force_jupyter=False).print(grid)
+    lines = [line.rstrip() for line in buffer.getvalue().splitlines()]
+    return "\n".join([printable(title), *lines] if title else lines)
+
+
+def paragraph(text: str, first: str = "", rest: str | None = None) -> str:
+    indent = " " * len(first) if rest is None else rest
+    return textwrap.fill(
+        printable(text),
+        WIDTH,
+        initial_indent=first,
+        subsequent_indent=indent,
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+
+
+def statements(said: Mapping[str, str]) -> str:
+    width = max(map(len, said), default=0)
+    return "\n".join(paragraph(text, f"  {key:<{width}}  ") for key, text in said.items())
+
+
+def warnings_text(warnings: tuple[str, ...]) -> str:
+    return "\n".join(["Warnings", *(paragraph(text, "  ! ") for text in warnings)])
+
+
+def describe(record: Record) -> str:
+    facts, criteria = record.facts, record.criteria
+    family = "Choquet probit" if record.layout.spec.choquet else "Multinomial probit"
+    value = "not finite" if facts.log_likelihood is None else f"{facts.log_likelihood:.3f}"
+    figures = [f"log-likelihood {value}"]
+    for key, label, digits in (
+        ("aic", "AIC", 1),
+        ("bic", "BIC", 1),
+        ("rho_squared", "rho-squared", 3),
+    ):
+        if criteria[key] is not None:
+            figures.append(f"{label} {criteria[key]:.{digits}f}")
+    parts = [
+        f"{family} by {METHODS[facts.method]}: {'converged' if facts.converged else 'NOT CONVERGED'}\n"
+        f"{facts.n_situations:,} situations, {facts.n_parameters} free parameters\n{', '.join(figures)}"
+    ]
+    if facts.warnings:
+        parts.append(warnings_text(facts.warnings))
+    for title, kinds in SECTIONS.items():
+        table = tables.of_kinds(record, *kinds).rename(
+            columns={"lower": "lower 95%", "upper": "upper 95%"}
+        )
+        if len(table):
+            parts.append(
+                table_text(table if table["status"].any() else table.drop(columns="status"), title)
+            )
+    if record.data is not None and any(chain.has_covariates for chain in record.layout.chains):
+        spread = tables.cutoff_distribution(record, (10, 25, 50, 75, 90))
+        parts.append(table_text(spread.add_suffix("%"), "Cut-offs over the sample, by percentile"))
+    return "\n\n".join([*parts, "Assumed\n" + statements(facts.assumed)])
