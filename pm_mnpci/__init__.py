@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from pm_mnpci.graph import blocks as blocks
     from pm_mnpci.model.model import Model as Model
     from pm_mnpci.model.result import Result as Result
+    from pm_mnpci.model.result import load as load
+    from pm_mnpci.results.export import export as export
     from pm_mnpci.spec.model import Estimation as Estimation
     from pm_mnpci.spec.model import Parameters as Parameters
     from pm_mnpci.spec.priors import Prior as Prior
@@ -40,8 +42,10 @@ _HOMES = {
     "Result": "model.result",
     "Trapezoidal": "spec.utility",
     "Triangular": "spec.utility",
+    "export": "results.export",
+    "load": "model.result",
 }
-__all__ = sorted([*_HOMES, *_MODULES])  # noqa: PLE0605
+__all__ = sorted([*_HOMES, *_MODULES])
 
 
 def __getattr__(name: str) -> Any:

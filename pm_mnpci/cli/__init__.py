@@ -7,12 +7,12 @@ from typing import Annotated
 import typer
 
 import pm_mnpci
-from pm_mnpci.cli import fitting
+from pm_mnpci.cli import fitting, using
 from pm_mnpci.cli.common import BAD_INPUT
 from pm_mnpci.errors import InputError
 
 app = typer.Typer(
-    help="Multinomial probit with a Choquet utility and attribute cut-offs. Start with `mnpci demo`.",
+    help="Multinomial probit with a Choquet utility and cut-offs. Start with `mnpci demo`.",
     epilog="Exit status: 0 done; 2 bad input; 3 not converged, with the results still written.",
     no_args_is_help=True,
     add_completion=False,
@@ -21,6 +21,8 @@ app = typer.Typer(
 )
 for _command in (fitting.demo, fitting.init, fitting.check, fitting.fit):
     app.command()(_command)
+for _using in (using.predict, using.effects):
+    app.command()(_using)
 
 
 def _show_version(wanted: bool) -> None:

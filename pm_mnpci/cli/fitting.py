@@ -95,12 +95,19 @@ def fit(
         str | None, typer.Option(help="NUTS: nutpie (the default) or pymc.")
     ] = None,
     cores: Cores = None,
+    save_data: Annotated[
+        bool, typer.Option(help="Keep the choices and the model's columns in result.nc.")
+    ] = True,
 ) -> None:
     """Fit a model, and print its estimates."""
     optimum: dict[str, Any] = {"errors": errors, "bootstrap": bootstrap, "constraints": constraints}
     sampler: dict[str, Any] = {
-        "draws": draws, "tune": tune, "chains": chains, "target_accept": target_accept, "nuts_sampler": nuts_sampler,
-    }  # fmt: skip
+        "draws": draws,
+        "tune": tune,
+        "chains": chains,
+        "target_accept": target_accept,
+        "nuts_sampler": nuts_sampler,
+    }
     used, unused = (sampler, optimum) if method == Method.nuts else (optimum, sampler)
     for name in (name for name, value in unused.items() if value is not None):
         raise InputError(
@@ -116,13 +123,13 @@ def fit(
         else:
             result = model.fit(method.value, seed=seed, effort=effort, cores=cores, **options)
     print(result)
-    _finish(result, out)
+    _finish(result, out, save_data)
 
 
-def _finish(result: "mnp.Result", out: Path | None) -> None:
+def _finish(result: "mnp.Result", out: Path | None, save_data: bool = True) -> None:
     if out is not None:
         from pm_mnpci.cli.output import write_results
 
-        note(write_results(result, out))
+        note(write_results(result, out, save_data))
     if not result.converged:
         raise typer.Exit(NOT_CONVERGED)

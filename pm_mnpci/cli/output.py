@@ -4,10 +4,17 @@ import json
 from pathlib import Path
 
 from pm_mnpci.model.result import Result
+from pm_mnpci.results.files import write_text
 
 
-def write_results(result: Result, folder: Path) -> str:
+def write_results(result: Result, folder: Path, with_data: bool = True) -> str:
     """Write them, and say what was written."""
+    result.save(folder / "result.nc", data=with_data)
     text = json.dumps(result.to_dict(), indent=1, allow_nan=False)
-    (folder / "summary.json").write_text(text + "\n", encoding="utf-8")
-    return f"Wrote summary.json to {folder}."
+    write_text(folder / "summary.json", text + "\n")
+    held = (
+        "result.nc holds the choices and the model's columns; --no-save-data omits them."
+        if with_data
+        else "result.nc holds none of the survey's rows."
+    )
+    return f"Wrote result.nc and summary.json to {folder}.\n{held}"

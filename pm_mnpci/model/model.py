@@ -6,13 +6,23 @@ from concurrent.futures import Executor
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
+import numpy as np
+import pandas as pd
+
 from pm_mnpci.data import ChoiceData
 from pm_mnpci.errors import InputError, unknown
 from pm_mnpci.model.result import Result
-from pm_mnpci.model.running import checked_seed, working
+from pm_mnpci.model.running import checked_count, checked_seed, working
+from pm_mnpci.problem.checks import check_size
+from pm_mnpci.problem.design import Design
+from pm_mnpci.problem.encoding import encode
+from pm_mnpci.problem.layout import Layout
+from pm_mnpci.problem.named import values_from_names
 from pm_mnpci.problem.problem import Problem
-from pm_mnpci.results import plan
+from pm_mnpci.problem.space import Space
+from pm_mnpci.results import inference_data, plan, prediction, predictive
 from pm_mnpci.results.record import Record
+from pm_mnpci.results.simulation import simulate
 from pm_mnpci.spec.model import Estimation, Parameters, Spec, beside
 from pm_mnpci.spec.priors import Priors
 from pm_mnpci.spec.simulation import Simulation
@@ -86,6 +96,16 @@ class Model:
     def _problem(self) -> Problem:
         return Problem.of(self._spec, self._data)
 
+    @cached_property
+    def _space(self) -> Space:
+        """Unlike the problem, it needs no choices."""
+        if self._data.chosen is not None:
+            return self._problem.space
+        layout = Layout(self._spec, encode(self._spec, self._data))
+        check_size(layout)
+        with working():
+            return Space(Design.of(layout, self._data))
+
     def __repr__(self) -> str:
         if self._data.chosen is None:
             return f"Model of {self._data!r}, without choices"
@@ -93,17 +113,29 @@ class Model:
 
     @property
     def data(self) -> ChoiceData:
-        """The data that the model was given."""
+        """The data that the model was given.
+
+        >>> model.data.n_situations
+        210
+        """
         return self._data
 
     @property
     def n_parameters(self) -> int:
-        """The number of free parameters."""
-        return self._problem.space.n_free
+        """The number of free parameters.
+
+        >>> model.n_parameters
+        10
+        """
+        return self._space.n_free
 
     @cached_property
     def pymc_model(self) -> "pm.Model":
-        """The posterior as a `pm.Model`, with the likelihood as the Potential "likelihood"."""
+        """The posterior as a `pm.Model`, with the likelihood as the Potential "likelihood".
+
+        >>> "likelihood" in model.pymc_model.named_vars
+        True
+        """
         from pm_mnpci.graph import models
         from pm_mnpci.graph.parameterisation import Parameterisation
         from pm_mnpci.graph.priors import LogPrior
@@ -119,7 +151,43 @@ class Model:
         >>> round(model.log_likelihood(fit.summary()["estimate"]) - fit.log_likelihood, 1) + 0
         0.0
         """
-        return self._problem.log_likelihood(dict(values))
+        return self._problem.log_likelihood(_named(values))
+
+    def predict(self, values: Mapping[str, float]) -> pd.DataFrame:
+        """Probabilities, utilities and memberships at given values. The data needs no choices.
+
+        >>> list(model.predict(fit.summary()["estimate"]).columns[:4])
+        ['situation', 'alternative', 'probability', 'utility']
+        """
+        own = values_from_names(self._space, _named(values), "values")
+        with working():
+            return prediction.predict(self._space.layout, own, self._data, details=True)
+
+    def simulate(self, values: Mapping[str, float], seed: int = 0) -> ChoiceData:
+        """The model's situations, with choices drawn at values given by their reported names.
+
+        A capacity may be given by `capacity`, `mobius`, or `shapley` and `interaction` values.
+
+        >>> offers = mnp.ChoiceData.from_arrays(["bus", "car"], {"cost": [[2, 90], [80, 4]]})
+        >>> plain = mnp.Model(offers, linear=mnp.Linear(generic=["cost"]))
+        >>> plain.simulate({"asc[car]": 0.5, "beta[cost]": -1}, seed=1).chosen.tolist()
+        [0, 1]
+        """
+        own = values_from_names(self._space, _named(values), "values")
+        rng = np.random.default_rng([checked_seed(seed), 4])
+        with working():
+            return simulate(self._space.layout, own, self._data, rng)
+
+    def sample_prior(self, draws: int = 500, seed: int = 0) -> Any:
+        """ArviZ's groups `prior` and `prior_predictive`; the latter holds choices and their shares.
+
+        >>> model.sample_prior(draws=20).prior_predictive["share"].shape
+        (1, 20, 4)
+        """
+        count, seed = checked_count("draws", draws, 1), checked_seed(seed)
+        with working():
+            groups = predictive.prior_groups(self._space, self._data, count, seed)
+        return inference_data.container(groups | inference_data.observed(self._data))
 
     def fit(
         self,
@@ -139,8 +207,8 @@ class Model:
         `constraints` is "explicit" (SLSQP) or "simplex" (the sampler's unconstrained coordinates).
         `effort` multiplies the number of starts. `errors` is "hessian", "opg", "sandwich" or
         "cluster", and `bootstrap` a number of replicates that replace them. The same `seed` gives
-        the same answer on any number of `cores`, or on an `executor`. Ctrl-C returns the best fit so
-        far, marked as not converged.
+        the same answer on any number of `cores`, or on an `executor`. Ctrl-C returns the best fit
+        so far, marked as not converged.
 
         >>> model.fit(effort=0.5, errors="opg").converged
         True
@@ -210,3 +278,12 @@ class Model:
 
 def _given(**settings: Any) -> dict[str, Any]:
     return {name: value for name, value in settings.items() if value is not None}
+
+
+def _named(values: Any) -> dict[str, float]:
+    if not isinstance(values, Mapping | pd.Series):
+        raise InputError(
+            f"Found a {type(values).__name__}. Give values by name, as in {{'asc[car]': 0.5}} or "
+            "fit.summary()['estimate']."
+        )
+    return {str(name): value for name, value in values.items()}

@@ -1,141 +1,182 @@
 """`Result`: what `fit`, `sample` and `load` return."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from pm_mnpci.results import inference_data, tables, text
-from pm_mnpci.results.record import Record
+from pm_mnpci.data import ChoiceData
+from pm_mnpci.model.estimates import Estimates
+from pm_mnpci.model.running import checked_seed, working
+from pm_mnpci.problem.design import Design
+from pm_mnpci.problem.space import Space
+from pm_mnpci.results import (
+    inference_data,
+    prediction,
+    predictive,
+    scenarios,
+    simulation,
+    slopes,
+    storage,
+    uncertainty,
+)
+from pm_mnpci.results.files import PathLike
+from pm_mnpci.results.tables import PERCENTILES
+
+Names = str | Sequence[str]
 
 
-class Result:
+class Result(Estimates):
     """A fitted model. An optimum and a posterior offer the same tables, predictions and plots.
 
-    Each table has a row per parameter name, with `estimate`, `std_error`, the 95% interval's `lower`
-    and `upper`, and a `status` such as "fixed" or "on bound". `print(result)` shows them all, with
-    the warnings and what was assumed.
+    Tables give an `estimate`, its `std_error`, and the 95% interval's `lower` and `upper`.
+    `print(result)` shows the estimates, with the warnings and what was assumed.
+
+    Wherever a method takes `data`, that is a path, a frame or ChoiceData, laid out like the fitted
+    data, which is the default. It needs no choices. A posterior predicts at its mean.
 
     >>> fit.converged, fit.n_situations
     (True, 210)
     """
 
-    def __init__(self, record: Record) -> None:
-        self._record = record
+    def predict(
+        self, data: Any = None, *, intervals: bool = False, details: bool = False
+    ) -> pd.DataFrame:
+        """The probability of each available alternative in each situation.
 
-    def __repr__(self) -> str:
-        return text.describe(self._record)
+        `intervals` adds `lower` and `upper`. `details` adds the utility, the memberships and, if
+        the data has choices, `chosen`.
 
-    @property
-    def method(self) -> str:
-        """One of "mle", "map" and "nuts"."""
-        return self._record.facts.method
-
-    @property
-    def converged(self) -> bool:
-        """Our own verdict on the maximum, or on the chains."""
-        return self._record.facts.converged
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        """Reasons to distrust the result, each with its remedy."""
-        return self._record.facts.warnings
-
-    @property
-    def log_likelihood(self) -> float:
-        """At the estimates, evaluated with many integration points."""
-        value = self._record.facts.log_likelihood
-        return float("nan") if value is None else value
-
-    @property
-    def n_situations(self) -> int:
-        """The number of choice situations."""
-        return self._record.facts.n_situations
-
-    @property
-    def n_parameters(self) -> int:
-        """The number of free parameters."""
-        return self._record.facts.n_parameters
-
-    @property
-    def aic(self) -> float | None:
-        """Akaike's criterion; None for a posterior."""
-        return self._record.criteria["aic"]
-
-    @property
-    def bic(self) -> float | None:
-        """Schwarz's criterion, counting situations; None for a posterior."""
-        return self._record.criteria["bic"]
-
-    @cached_property
-    def idata(self) -> Any:
-        """The draws for ArviZ. For an optimum, `posterior` holds its sampling draws, and says so."""
-        return inference_data.container(inference_data.groups(self._record))
-
-    def summary(self) -> pd.DataFrame:
-        """Every reported quantity.
-
-        >>> list(fit.summary().columns)
-        ['estimate', 'std_error', 'lower', 'upper', 'status']
+        >>> list(fit.predict().columns)
+        ['situation', 'alternative', 'probability']
         """
-        return self._record.estimate.table.copy()
+        record = self._record
+        draws = record.draws(uncertainty.DRAWS) if intervals else None
+        own = record.data_for(data, "prediction")
+        with working():
+            return prediction.predict(record.layout, record.estimate.values, own, draws, details)
 
-    def shapley(self) -> pd.DataFrame:
-        """Each attribute's share of importance.
+    def shares(self, data: Any = None) -> pd.DataFrame:
+        """Each alternative's weighted mean probability, beside its `observed` share if known.
 
-        >>> round(float(fit.shapley()["estimate"].sum()), 6)
+        >>> round(float(fit.shares()["estimate"].sum()), 6)
         1.0
         """
-        return tables.of_kinds(self._record, "shapley")
+        with working():
+            return prediction.shares(self._record, self._record.data_for(data, "shares"))
 
-    def interactions(self) -> pd.DataFrame:
-        """Each pair's index: positive for complements, negative for substitutes.
+    def simulate(self, data: Any = None, *, seed: int = 0) -> ChoiceData:
+        """The same situations, with choices drawn at the estimates.
 
-        >>> list(fit.interactions().index)
-        ['interaction[ttme+invt]']
+        >>> fit.simulate(seed=1).chosen.shape
+        (210,)
         """
-        return tables.of_kinds(self._record, "interaction")
+        record, rng = self._record, np.random.default_rng([checked_seed(seed), 4])
+        own = record.data_for(data, "simulation")
+        with working():
+            return simulation.simulate(record.layout, record.estimate.values, own, rng)
 
-    def cutoffs(self) -> pd.DataFrame:
-        """The points, at covariates of zero, and the covariates' effects on them.
+    def effects(self, changes: Names, data: Any = None) -> pd.DataFrame:
+        """The shares before (`base`) and after (`scenario`) some changes, and their `change`.
 
-        >>> list(fit.cutoffs().index[:2])
-        ['cutoff[ttme:a]', 'cutoff[ttme:b]']
-        """
-        return tables.of_kinds(self._record, "cutoff", "cutoff_effect")
+        A change reads "cost[SM] * 0.9", "cost[SM, CAR] + 5", "cost - 10%", "cost[SM] = 0" or
+        "without SM". Several apply together. Derived columns follow their inputs.
 
-    def cutoff_distribution(
-        self, percentiles: Sequence[float] = tables.PERCENTILES
-    ) -> pd.DataFrame:
-        """Each cut-off over the sample, by alternative and percentile.
-
-        >>> fit.cutoff_distribution([10, 90]).index[0]
-        ('ttme', 'a', 'air')
-        """
-        return tables.cutoff_distribution(self._record, percentiles)
-
-    def starts(self) -> pd.DataFrame:
-        """Where each start of the search ended, on the search's few integration points.
-
-        >>> bool(fit.starts()["reached_best"].any())
+        >>> bool(fit.effects("invt[train] - 20%").loc["train", "change"] > 0)
         True
         """
-        return self._record.estimate.starts.copy()
+        record = self._record
+        with working():
+            return scenarios.effects(record, record.data_for(data, "a scenario"), changes)
 
-    def check_against(self, other: "Result") -> pd.DataFrame:
-        """An optimum's intervals beside a posterior's, marked where they `disagree`.
+    def effect_distribution(
+        self, changes: Names, data: Any = None, *, percentiles: Sequence[float] = PERCENTILES
+    ) -> pd.DataFrame:
+        """Percentiles of the change in probability, over the situations that offer it.
 
-        >>> list(fit.check_against(posterior).columns[:4])
-        ['mle_estimate', 'mle_lower', 'mle_upper', 'posterior_estimate']
+        >>> table = fit.effect_distribution("without air", percentiles=[10, 50, 90])
+        >>> table["change"].unstack("alternative").shape
+        (3, 4)
         """
-        optimum, posterior = (other, self) if self.method == "nuts" else (self, other)
-        return tables.beside_posterior(optimum._record, posterior._record)
+        own = self._record.data_for(data, "a scenario")
+        with working():
+            return scenarios.effect_distribution(self._record, own, changes, percentiles)
 
-    def to_dict(self) -> dict[str, Any]:
-        """The content of `summary.json`.
+    def marginal_effects(self, columns: Names | None = None, data: Any = None) -> pd.DataFrame:
+        """The change in each `share` per unit added to a `column` `of` one alternative.
 
-        >>> fit.to_dict()["method"]
-        'mle'
+        `flat` is the share of situations in which no utility responds, as beyond a cut-off, and
+        `undefined` the share in which one jumps. Both count as zero in the estimate.
+
+        >>> bool(fit.marginal_effects("invt")["estimate"]["invt", "bus", "bus"] < 0)
+        True
         """
-        return tables.summary_json(self._record)
+        own = self._record.data_for(data, "marginal effects")
+        with working():
+            return slopes.share_slopes(self._record, own, columns, relative=False)
+
+    def elasticities(self, columns: Names | None = None, data: Any = None) -> pd.DataFrame:
+        """Own and cross elasticities of the shares, laid out like `marginal_effects`.
+
+        >>> fit.elasticities("invt")["estimate"].unstack("share").shape
+        (4, 4)
+        """
+        own = self._record.data_for(data, "elasticities")
+        with working():
+            return slopes.share_slopes(self._record, own, columns, relative=True)
+
+    def willingness_to_pay(
+        self, cost: str, columns: Names | None = None, data: Any = None
+    ) -> pd.DataFrame:
+        """How much more `cost` people accept for one unit less of each column.
+
+        `estimate` is the median over the situations where both have a slope. `flat` is the share
+        where only cost has one, so that the ratio is zero, and `undefined` the share where cost has
+        none. `mean` counts the zeros, and leaves out what is undefined.
+
+        >>> list(fit.willingness_to_pay(cost="ttme").columns)
+        ['estimate', 'std_error', 'lower', 'upper', 'mean', 'flat', 'undefined']
+        """
+        own = self._record.data_for(data, "willingness to pay")
+        with working():
+            return slopes.willingness_to_pay(self._record, own, cost, columns)
+
+    def predictive(self, *, prior: bool = False, seed: int = 0) -> Any:
+        """A new `idata` with `posterior_predictive`, and if asked `prior` and `prior_predictive`.
+
+        >>> posterior.predictive().posterior_predictive["share"].dims
+        ('chain', 'draw', 'alternative')
+        """
+        record, seed = self._record, checked_seed(seed)
+        data, draws = record.own_data("predictive draws"), record.estimate.draws
+        groups = inference_data.groups(record)
+        with working():
+            simulated = predictive.predictive_dataset(record.layout, draws, data, seed)
+            groups["posterior_predictive"] = simulated.assign_attrs(groups["posterior"].attrs)
+            if prior:
+                space = Space(Design.of(record.layout, data))
+                groups |= predictive.prior_groups(space, data, draws.shape[1], seed)
+        return inference_data.container(groups)
+
+    def save(self, path: PathLike, *, data: bool = True) -> None:
+        """Write a netCDF file that `load` and ArviZ can open.
+
+        The file holds the survey's choices and every column that the model uses. If they are
+        confidential, `data=False` leaves out everything about single situations.
+
+        >>> fit.save(folder / "public.nc", data=False)
+        >>> len(mnp.load(folder / "public.nc").predict(data))
+        840
+        """
+        storage.save(self._record, path, data)
+
+
+def load(path: PathLike) -> Result:
+    """Read a saved result. It needs neither the data file nor PyMC, and runs no code from the file.
+
+    >>> fit.save(folder / "result.nc")
+    >>> mnp.load(folder / "result.nc").summary().equals(fit.summary())
+    True
+    """
+    return Result(storage.load(path))

@@ -18,12 +18,18 @@ def checked_seed(seed: object) -> int:
     return int(seed)
 
 
+def checked_count(name: str, count: object, least: int) -> int:
+    if not isinstance(count, Integral) or int(count) < least:
+        raise InputError(f"`{name}` is {count!r}. Give a whole number, {least} or more.")
+    return int(count)
+
+
 @contextmanager
 def working(
     cores: int | None = None, progressbar: bool | None = None, executor: Executor | None = None
 ) -> Iterator[Runner]:
-    if cores is not None and (not isinstance(cores, Integral) or cores < 1):
-        raise InputError(f"`cores` is {cores!r}. Give a whole number, 1 or more.")
+    if cores is not None:
+        checked_count("cores", cores, 1)
     with (
         announcing_compilation(),
         using_threads(cores),

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 from numpy import ndarray
 
+from pm_mnpci.data import ChoiceData
 from pm_mnpci.problem.layout import Layout
 from pm_mnpci.problem.quantities import KINDS, Quantities, kind_of, label_of
 from pm_mnpci.results.record import Record
@@ -77,12 +78,16 @@ def groups(record: Record) -> dict[str, xr.Dataset]:
     if estimate.log_likelihood is not None:
         situations = np.arange(facts.n_situations) if data is None else data.situations
         found["log_likelihood"] = per_situation(estimate.log_likelihood, situations)
-    if data is not None and data.chosen is not None:
-        observed = xr.Dataset(
-            {CHOICE: ("situation", np.array(data.chosen))}, {"situation": data.situations}
-        )
-        found["observed_data"] = observed.assign_attrs(alternatives=list(data.alternatives))
-    return found
+    return found | observed(data)
+
+
+def observed(data: ChoiceData | None) -> dict[str, xr.Dataset]:
+    if data is None or data.chosen is None:
+        return {}
+    choices = xr.Dataset(
+        {CHOICE: ("situation", np.array(data.chosen))}, {"situation": data.situations}
+    )
+    return {"observed_data": choices.assign_attrs(alternatives=list(data.alternatives))}
 
 
 def container(datasets: dict[str, xr.Dataset]) -> Any:

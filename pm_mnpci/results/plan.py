@@ -51,7 +51,8 @@ def describe(problem: Problem) -> str:
     }
     said["estimated"] = ", ".join(np.array(layout.names)[free]) or "nothing"
     parts.append(
-        f"{space.n_free} free parameters, {len(space.constraints.rows)} inequalities\n{text.statements(said)}"
+        f"{space.n_free} free parameters, {len(space.constraints.rows)} inequalities\n"
+        + text.statements(said)
     )
     if problem.warnings:
         parts.append(text.warnings_text(problem.warnings))

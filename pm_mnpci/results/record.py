@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy import ndarray
 
-from pm_mnpci.data import ChoiceData
+from pm_mnpci.data import ChoiceData, read_like
 from pm_mnpci.errors import InputError
 from pm_mnpci.estimation.estimate import Estimate, Facts
 from pm_mnpci.problem.layout import Layout
@@ -36,6 +36,13 @@ class Record:
                 "Give the data, or save the result with it."
             )
         return self.data
+
+    def data_for(self, source: object, purpose: str) -> ChoiceData:
+        """A path, a table or ChoiceData, read as the fit's data was; by default, that data."""
+        if source is None:
+            return self.own_data(purpose)
+        assert self.layout.spec.data is not None
+        return read_like(self.layout.spec.data, self.layout.alternatives, source)
 
     def draws(self, most: int | None = None) -> ndarray:
         """The layout's values [draw, value], evenly thinned. Empty if the errors failed."""

@@ -76,8 +76,10 @@ def warnings_text(warnings: tuple[str, ...]) -> str:
     return "\n".join(["Warnings", *(paragraph(text, "  ! ") for text in warnings)])
 
 
-def describe(record: Record) -> str:
+def headline(record: Record) -> list[str]:
+    """The verdict, the size of the problem, and the figures of fit."""
     facts, criteria = record.facts, record.criteria
+    verdict = "converged" if facts.converged else "NOT CONVERGED"
     family = "Choquet probit" if record.layout.spec.choquet else "Multinomial probit"
     value = "not finite" if facts.log_likelihood is None else f"{facts.log_likelihood:.3f}"
     figures = [f"log-likelihood {value}"]
@@ -88,21 +90,31 @@ def describe(record: Record) -> str:
     ):
         if criteria[key] is not None:
             figures.append(f"{label} {criteria[key]:.{digits}f}")
-    parts = [
-        f"{family} by {METHODS[facts.method]}: {'converged' if facts.converged else 'NOT CONVERGED'}\n"
-        f"{facts.n_situations:,} situations, {facts.n_parameters} free parameters\n{', '.join(figures)}"
+    return [
+        f"{family} by {METHODS[facts.method]}: {verdict}",
+        f"{facts.n_situations:,} situations, {facts.n_parameters} free parameters",
+        ", ".join(figures),
     ]
-    if facts.warnings:
-        parts.append(warnings_text(facts.warnings))
+
+
+def sections(record: Record) -> dict[str, pd.DataFrame]:
+    """The tables of estimates, by title."""
+    found = {}
     for title, kinds in SECTIONS.items():
         table = tables.of_kinds(record, *kinds).rename(
             columns={"lower": "lower 95%", "upper": "upper 95%"}
         )
         if len(table):
-            parts.append(
-                table_text(table if table["status"].any() else table.drop(columns="status"), title)
-            )
+            found[title] = table if (table["status"] != "").any() else table.drop(columns="status")
     if record.data is not None and any(chain.has_covariates for chain in record.layout.chains):
         spread = tables.cutoff_distribution(record, (10, 25, 50, 75, 90))
-        parts.append(table_text(spread.add_suffix("%"), "Cut-offs over the sample, by percentile"))
+        found["Cut-offs over the sample, by percentile"] = spread.add_suffix("%")
+    return found
+
+
+def describe(record: Record) -> str:
+    facts, parts = record.facts, ["\n".join(headline(record))]
+    if facts.warnings:
+        parts.append(warnings_text(facts.warnings))
+    parts += [table_text(table, title) for title, table in sections(record).items()]
     return "\n\n".join([*parts, "Assumed\n" + statements(facts.assumed)])

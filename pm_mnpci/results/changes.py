@@ -1,0 +1,137 @@
+"""Changes to data, written as text: `cost[SM] * 0.9`, `TT[TRAIN, SM] - 10%`, `without CAR`."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+from numpy import ndarray
+
+from pm_mnpci.data import ChoiceData
+from pm_mnpci.errors import InputError, listing
+from pm_mnpci.problem.layout import Layout
+
+_NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
+_ARITHMETIC = re.compile(rf"(.+?)([-+*/=])\s*({_NUMBER})\s*(%?)", re.DOTALL)
+_WITHDRAWAL = re.compile(r"without\s(.+)", re.DOTALL | re.IGNORECASE)
+_LONGEST = 2000
+_FORMS = 'Write it like "cost[SM] * 0.9", "cost[SM, CAR] + 5", "cost - 10%" or "without SM".'
+
+
+def as_changes(changes: str | Sequence[str]) -> tuple[str, ...]:
+    listed = [changes] if isinstance(changes, str) else changes
+    if not isinstance(listed, list | tuple) or not listed:
+        raise InputError(f"A scenario takes a change as text, or a list of them. {_FORMS}")
+    for text in listed:
+        if not isinstance(text, str) or len(text) > _LONGEST:
+            raise InputError(f"Cannot read the change {repr(text)[:80]}. {_FORMS}")
+    return tuple(text.strip() for text in listed)
+
+
+def apply(data: ChoiceData, changes: Sequence[str]) -> ChoiceData:
+    """The data after each change in turn. Derived columns follow their inputs."""
+    for text in changes:
+        try:
+            data = _apply_one(data, text)
+        except InputError as error:
+            raise InputError(f"In the change {text!r}: {error}") from None
+    return data
+
+
+def check(layout: Layout, data: ChoiceData, changes: Sequence[str]) -> None:
+    """Refuse a change that misses the model, which would be reported as having no effect."""
+    for text in changes:
+        arithmetic = _ARITHMETIC.fullmatch(text)
+        changed = apply(data, [text])
+        if _withdrawn(data, text) is not None or not arithmetic:
+            continue
+        if _factor_and_amount(*arithmetic.groups()[1:]) != (1, 0) and not reaches(
+            layout, data, changed
+        ):
+            raise InputError(
+                f"The change {text!r} alters nothing that the model reads. It reads "
+                f"{listing(layout.columns) or 'no column'}; change one of those where it applies."
+            )
+
+
+def reaches(layout: Layout, data: ChoiceData, changed: ChoiceData) -> bool:
+    """Whether any cell that the model reads differs between the two."""
+
+    def cells(source: ChoiceData, name: str, where: list[int]) -> ndarray:
+        if name in layout.encoding.levels:
+            return source.text(name, where, layout.encoding.levels[name])[0]
+        return source.numeric(name, where)
+
+    return any(
+        not np.array_equal(cells(data, name, where), cells(changed, name, where))
+        for name, where in columns_read(layout).items()
+    )
+
+
+def columns_read(layout: Layout) -> dict[str, list[int]]:
+    """Each column of the model, with the alternatives that it is read for."""
+    applies = {name: layout.encoding.positions(x) for name, x in layout.encoding.applies.items()}
+    uses = [
+        *applies.items(),
+        *((term.column.name, list(term.alternatives)) for term in layout.terms if term.column),
+        *((column.name, applies[name]) for name, column in layout.covariates),
+    ]
+    return {
+        name: sorted({j for other, where in uses if other == name for j in where})
+        for name in layout.columns
+    }
+
+
+def _apply_one(data: ChoiceData, text: str) -> ChoiceData:
+    if (withdrawn := _withdrawn(data, text)) is not None:
+        return data.without([data.alternatives[j] for j in withdrawn])
+    if not (match := _ARITHMETIC.fullmatch(text)):
+        raise InputError(f"It cannot be read. {_FORMS}")
+    return data.changed(*_target(data, match[1].strip()), *_factor_and_amount(*match.groups()[1:]))
+
+
+def _withdrawn(data: ChoiceData, text: str) -> list[int] | None:
+    """The alternatives that a change withdraws. A column's name may also begin with "without"."""
+    if match := _WITHDRAWAL.fullmatch(text):
+        try:
+            return _alternatives(data, match[1])
+        except InputError:
+            if not _ARITHMETIC.fullmatch(text):
+                raise
+    return None
+
+
+def _factor_and_amount(operator: str, digits: str, percent: str) -> tuple[float, float]:
+    number = float(digits) / (100 if percent else 1)
+    if operator in "+-":
+        signed = number if operator == "+" else -number
+        return (1 + signed, 0.0) if percent else (1.0, signed)
+    if operator == "*":
+        return number, 0.0
+    if percent or (operator == "/" and number == 0):
+        raise InputError(f"{operator} {digits}{percent} has no meaning. {_FORMS}")
+    return (1 / number, 0.0) if operator == "/" else (0.0, number)
+
+
+def _target(data: ChoiceData, text: str) -> tuple[str, list[int] | None]:
+    """A column and its alternatives. Names may hold brackets, so every split is tried."""
+    splits = [k for k, mark in enumerate(text) if mark == "[" and text.endswith("]")]
+    for end in (len(text), *splits):
+        try:
+            column = data.resolve(_unquoted(text[:end]))
+        except InputError:
+            continue
+        return column, None if end == len(text) else _alternatives(data, text[end + 1 : -1])
+    return data.resolve(_unquoted(text[: splits[0]] if splits else text)), None
+
+
+def _alternatives(data: ChoiceData, text: str) -> list[int]:
+    try:
+        return [data.alternative_index(_unquoted(text))]
+    except InputError:
+        names = re.findall(r"\s*(`[^`]*`|[^,]+)", text) or [text]
+        return [data.alternative_index(_unquoted(name)) for name in names]
+
+
+def _unquoted(name: str) -> str:
+    name = name.strip()
+    return name[1:-1] if len(name) > 2 and name[0] == name[-1] and name[0] in "`'\"" else name
