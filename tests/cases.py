@@ -4,11 +4,19 @@ from itertools import combinations
 
 import numpy as np
 
-from pm_mnpci.data import ChoiceData
+from pm_mnpci import ChoiceData, Model
 from pm_mnpci.spec.model import Spec
 
 # Appendix A.2.1 of the paper, with sets in the order of `subsets`.
 CAPACITY_4 = [0.3, 0.25, 0.2, 0.1, 0.58, 0.53, 0.44, 0.49, 0.36, 0.33, 0.79, 0.68, 0.64, 0.59, 1.0]
+TABLE_O6 = [
+    [0.068, 0.173, 0.427, 0.381, 0.577, 0.626, 1],
+    [0, 0.143, 0.318, 0.353, 0.668, 0.928, 1],
+    [0, 0.076, 0.361, 0.366, 0.725, 0.984, 1],
+    [0, 0, 0.297, 0.468, 0.578, 1, 1],
+    [0, 0.003, 0.302, 0.515, 0.569, 1, 1],
+    [0.06, 0, 0.27, 0.427, 0.683, 0.862, 1],
+]
 SHAPES = ["decreasing", "increasing", "trapezoidal", "trapezoidal", "decreasing", "trapezoidal"]
 POINTS = [[3, 7], [3.5, 6.5], [2, 4, 6, 7], [3.5, 5.5, 7.5, 8.5], [3.3, 6.8], [2.5, 5, 6.5, 7.5]]
 CONSTANTS = np.array([0, -0.7, -0.6, -0.5, -0.4])
@@ -81,3 +89,35 @@ def paper_case(seed, situations=3000, capacity=CAPACITY_4, scale=1.0, alternativ
             f"cutoff[{column}:{p}]": value for p, value in zip("abcd", POINTS[g], strict=False)
         }
     return spec, data, truth, utility
+
+
+def model_of(spec, data, **changes):
+    return Model(data, **{key: value for key, value in spec if key != "data"} | changes)
+
+
+def two_attributes(seed=0, situations=600, alternatives=3, **data_keys):
+    """A small sample with a strong signal: scale 4, masses 0.2, 0.3 and 0.5, and exact probabilities."""
+    rng = np.random.default_rng(seed)
+    x, y = rng.uniform(0, 10, (2, situations, alternatives))
+    h = np.stack(
+        [membership(x, "decreasing", [2, 8]), membership(y, "increasing", [3, 7])], axis=-1
+    )
+    chosen = choose(4 * choquet(h, np.array([0, 0.2, 0.3, 1])), rng)
+    columns = {
+        "x": x,
+        "y": y,
+        "age": rng.normal(40, 10, situations),
+        "noise": rng.normal(size=x.shape),
+    }
+    return ChoiceData.from_arrays(list("ABCDE"[:alternatives]), columns, chosen=chosen, **data_keys)
+
+
+def choquet_of(x="estimate", y="estimate", **settings):
+    attributes = {
+        "x": {"shape": "decreasing", "cutoffs": x},
+        "y": {"shape": "increasing", "cutoffs": y},
+    }
+    return {"attributes": attributes, **settings}
+
+
+GIVEN = choquet_of([2, 8], [3, 7])

@@ -10,7 +10,8 @@ from pm_mnpci.estimation import starts
 from pm_mnpci.estimation.climb import climb
 from pm_mnpci.estimation.maximum import Maximum
 from pm_mnpci.estimation.objective import Objective, Peak
-from pm_mnpci.estimation.search import Start, coarse_version, run_start
+from pm_mnpci.estimation.search import coarse_version, run_start
+from pm_mnpci.estimation.starts import Start
 from pm_mnpci.estimation.tasks import Runner
 from pm_mnpci.estimation.verdict import settle
 
@@ -27,13 +28,12 @@ def short_search(
         exact = coarse_version(objective, rng)
         rounded = exact.on(rounding=0.2)
         peaks = [
-            run_start(exact, rounded, Start("leader", point, k == 0))
+            run_start(exact, rounded, Start("leader", [point], k == 0))
             for k, point in enumerate([best, *leaders])
         ]
         for _ in range(_VARIATIONS):
             parents = [peak.parameters for peak in sorted(peaks, key=lambda peak: -peak.value)]
-            point, move = starts.varied(space, parents, rng)
-            peaks.append(run_start(exact, rounded, Start(move, point, move == "redrawn")))
+            peaks.append(run_start(exact, rounded, starts.varied(space, parents[0], parents, rng)))
         best = max(peaks, key=lambda peak: peak.value).parameters
     else:
         best = climb(objective, best, 20, 0.1).parameters

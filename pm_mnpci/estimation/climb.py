@@ -5,6 +5,7 @@ from numpy import ndarray
 from scipy import linalg, optimize
 
 from pm_mnpci.estimation.objective import Objective, Peak
+from pm_mnpci.graph.parameterisation import Whitened
 
 _OFF_LIMITS = 1e15
 
@@ -88,8 +89,7 @@ def _climb_unconstrained(
     assert mapping is not None
     # Near a face the maps are flat, so a climb could never leave it; start a little way in.
     origin = mapping.inverse(start, margin=1e-3)
-    values, vectors = linalg.eigh((jacobian := mapping(origin)[2]).T @ information @ jacobian)
-    axes = vectors / np.sqrt(np.maximum(values, 0.0) + 0.25)
+    axes = Whitened.around(mapping, origin, information, 0.25).axes
 
     def descend(steps: ndarray) -> tuple[float, ndarray]:
         value, gradient = objective.unconstrained(origin + axes @ steps)

@@ -51,11 +51,7 @@ def spread(objective: Objective, parameters: ndarray, kind: str, clusters: ndarr
     Monotonicity is not held: the likelihood goes on beyond it, and the draws are projected back.
     """
     space, warnings = objective.space, []
-    held = space.binding(parameters) & (space.constraints.kinds != "monotone")
-    basis = space.plane.basis
-    if held.any():
-        rows = space.constraints.on_parameters[held] @ basis
-        basis = basis @ linalg.null_space(rows / np.linalg.norm(rows, axis=1, keepdims=True))
+    basis, held = space.unbound(parameters)
     information = objective.information(parameters) + _prior_curvature(objective, parameters, basis)
     values, vectors = linalg.eigh(basis.T @ information @ basis)
     known = values > _FLAT

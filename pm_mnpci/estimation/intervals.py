@@ -108,6 +108,14 @@ def with_percentiles(table: pd.DataFrame, space: Space, draws: ndarray) -> pd.Da
     return table
 
 
+def open_masses(objective: Objective, parameters: ndarray) -> ndarray:
+    """Directions among the Möbius masses that change no utility. Only monotonicity bounds them."""
+    space = objective.space
+    masses = space.plane.basis[:, space.plane.basis[space.sums.any(axis=0)].any(axis=0)]
+    values, vectors = np.linalg.eigh(masses.T @ objective.information(parameters) @ masses)
+    return masses @ vectors[:, values < 1e-8]
+
+
 def normal_draws(space: Space, parameters: ndarray, root: ndarray, rng: Generator) -> ndarray:
     """The layout's values at normal draws, each moved to the nearest feasible point in that metric.
 

@@ -11,7 +11,8 @@ from pm_mnpci.estimation import nesting
 from pm_mnpci.estimation.climb import climb
 from pm_mnpci.estimation.objective import Objective, Peak
 from pm_mnpci.estimation.precision import ACCEPTABLE_MOVE, Precision, measure
-from pm_mnpci.estimation.search import Outcome, Search, Start
+from pm_mnpci.estimation.search import Outcome, Search
+from pm_mnpci.estimation.starts import Start
 from pm_mnpci.estimation.tasks import Runner
 from pm_mnpci.estimation.verdict import settle
 from pm_mnpci.graph.parameterisation import Parameterisation
@@ -19,7 +20,7 @@ from pm_mnpci.graph.priors import LogPrior
 from pm_mnpci.problem.problem import Problem
 
 INTERRUPTED = "the search was interrupted"
-_MOST_POINTS = 4096
+_MOST_POINTS = 1024
 _WORTH_REFINING = 3.0
 
 
@@ -48,7 +49,7 @@ def objective_of(problem: Problem, options: Options) -> Objective:
     return Objective(
         replace(likelihood, rule=replace(likelihood.rule, single=True)),
         LogPrior(problem.space) if options.penalised else None,
-        Parameterisation(problem.space) if options.simplex else None,
+        Parameterisation(problem.space, for_climbing=True) if options.simplex else None,
     )
 
 
@@ -79,7 +80,9 @@ def _given_starts(
 ) -> list[Start]:
     space, given = problem.space, []
     if named := problem.spec.parameters.start:
-        given.append(Start("given", space.with_named(found.parameters, named, "parameters.start")))
+        given.append(
+            Start("given", [space.with_named(found.parameters, named, "parameters.start")])
+        )
     if options.effort > 0 and (case := nesting.special_case(problem)):
         simpler, share = case
         own = replace(options, effort=options.effort * share, simplex=False)
@@ -90,7 +93,7 @@ def _given_starts(
         found.parameters = space.nearest(space.parameters(values))
         if inner.failure == INTERRUPTED:
             raise KeyboardInterrupt
-        given.append(Start("special case", found.parameters))
+        given.append(Start("special case", [found.parameters]))
     return given
 
 
@@ -115,9 +118,9 @@ def _refine(
     peaks = runner.map(partial(refined, objective), points)
     # The search's likelihood is approximate; a given start must not lose to that error.
     peaks += [
-        refined(objective, start.parameters)
+        refined(objective, start.candidates[0])
         for start in given
-        if objective(start.parameters)[0] > max(peak.value for peak in peaks)
+        if objective(start.candidates[0])[0] > max(peak.value for peak in peaks)
     ]
     found.rivals = sorted(peaks, key=lambda peak: -peak.value)
     found.parameters = found.rivals[0].parameters

@@ -84,9 +84,22 @@ def _add_errors(
     try:
         spread = errors.spread(found.objective, found.parameters, kind, problem.clusters)
         table = intervals.with_wald(known.table, found.objective, found.parameters, spread)
-        draws = intervals.normal_draws(
-            problem.space, found.parameters, spread.root, np.random.default_rng([seed, 2])
+        unseen = (
+            intervals.open_masses(found.objective, found.parameters)
+            if spread.flat.size
+            else spread.flat
         )
+        root, rng = np.hstack([spread.root, 2 * unseen]), np.random.default_rng([seed, 2])
+        draws = intervals.normal_draws(problem.space, found.parameters, root, rng)
+        # A capacity that the data leave open has no error, but it still has a range.
+        of_capacity = problem.space.quantities.matrix[:, problem.space.sums.any(axis=0)].any(axis=1)
+        bounded = of_capacity & (np.abs(problem.space.quantities.matrix @ unseen) > 1e-3).any(
+            axis=1
+        )
+        ends = ["lower", "upper"]
+        table.loc[bounded, ends] = intervals.with_percentiles(table, problem.space, draws).loc[
+            bounded, ends
+        ]
     except (np.linalg.LinAlgError, ValueError, RuntimeError) as error:
         known.warnings.append(
             f"The standard errors could not be computed ({error}). The estimates stand. Try "

@@ -15,7 +15,7 @@ from pm_mnpci.estimation.samplers import Sampling, run_chains
 from pm_mnpci.estimation.search import distinct_leaders
 from pm_mnpci.estimation.tasks import Runner
 from pm_mnpci.graph import models, priors
-from pm_mnpci.graph.parameterisation import Parameterisation
+from pm_mnpci.graph.parameterisation import Parameterisation, Whitened
 from pm_mnpci.graph.priors import LogPrior
 from pm_mnpci.problem.likelihood import Likelihood
 from pm_mnpci.problem.problem import Problem
@@ -25,6 +25,8 @@ from pm_mnpci.problem.space import Space
 _SEARCH_SHARE = 0.4
 # A maximum this far below the best holds no mass worth a chain.
 _GOOD_MAXIMUM = 5.0
+# Maxima often lie on the boundary, where the maps are flat. Chains start this far in.
+_MARGIN = 0.05
 # The accepted spread, over the posterior, of the few-point log-likelihood's error.
 _ACCEPTABLE_SPREAD, _MOST_POINTS = 0.2, 1024
 _MOST_POINTWISE = 50_000_000
@@ -35,7 +37,7 @@ def estimate_posterior(
     problem: Problem, sampling: Sampling, effort: float, seed: int, runner: Runner
 ) -> Estimate:
     space, rng = problem.space, np.random.default_rng([seed, 3])
-    mapping, prior = Parameterisation(space), LogPrior(space)
+    plain, prior = Parameterisation(space), LogPrior(space)
     found = find_maximum(
         problem, Options(effort * _SEARCH_SHARE, seed, penalised=True), runner, polished=False
     )
@@ -43,6 +45,8 @@ def estimate_posterior(
         raise KeyboardInterrupt
     tuned = problem.likelihood.tuned(found.parameters)
     quick = tuned.quick(problem.spec.estimation.points or _enough_points(tuned, found, rng))
+    information = Objective(quick).information(found.parameters) * found.objective.weight
+    mapping = Whitened.around(plain, plain.inverse(found.parameters, _MARGIN), information, 1.0)
     progressbar = runner.progress.end()
     build = partial(models.unconstrained_model, quick, prior, mapping)
     chains = run_chains(
@@ -67,10 +71,10 @@ def estimate_posterior(
     notes += [
         *(() if failures else diagnostics.remarks(table, diverging)),
         *diagnostics.still_prior(
-            table, reported, prior_draws(space, 400, seed) @ space.quantities.matrix.T
+            table, reported, prior_draws(space, 200, seed) @ space.quantities.matrix.T
         ),
         *findings.about_posterior(tuned, centre, table),
-        *mapping.notes,
+        *plain.notes,
         *_about_sample(problem),
     ]
     at_mean = precision.measure(Objective(tuned), centre)
@@ -120,13 +124,11 @@ def _about_sample(problem: Problem) -> list[str]:
     return notes
 
 
-def _starts(
-    found: Maximum, mapping: Parameterisation, chains: int, rng: Generator
-) -> list[ndarray]:
+def _starts(found: Maximum, mapping: Whitened, chains: int, rng: Generator) -> list[ndarray]:
     leaders = distinct_leaders(found.outcomes, mapping.space, chains)
     good = [x.parameters for x in leaders if x.value >= leaders[0].value - _GOOD_MAXIMUM]
-    positions = [mapping.inverse(good[chain % len(good)], margin=0.05) for chain in range(chains)]
-    return [position + 0.02 * rng.standard_normal(mapping.size) for position in positions]
+    positions = [mapping.inverse(good[chain % len(good)], _MARGIN) for chain in range(chains)]
+    return [position + 0.5 * rng.standard_normal(mapping.size) for position in positions]
 
 
 def _enough_points(likelihood: Likelihood, found: Maximum, rng: Generator) -> int:
@@ -222,8 +224,8 @@ def prior_draws(space: Space, count: int, seed: int) -> ndarray:
     """The layout's values, by NUTS on the prior alone: the uniform capacity has no direct sampler."""
     mapping = Parameterisation(space)
     build = partial(models.unconstrained_model, None, LogPrior(space), mapping)
-    sampling = Sampling(draws=max(count, 4), tune=200, chains=1, target_accept=0.85)
-    positions = run_chains(build, [np.full(mapping.size, 0.01)], sampling, seed, False).positions[
+    sampling = Sampling(draws=max(count, 4), tune=100, chains=1, target_accept=0.85)
+    positions = run_chains(build, [np.full(mapping.size, 0.5)], sampling, seed, False).positions[
         0, :count
     ]
     return np.array([space.values(mapping(position)[0]) for position in positions])

@@ -30,7 +30,9 @@ def measure(objective: Objective, parameters: ndarray) -> Precision:
     repeats = [replace(tuned, plan=tuned.plan.shifted(1 + k))(parameters) for k in range(_REPEATS)]
     values, gradients = (np.array(part) for part in zip(*repeats, strict=True))
     # A Newton step on the gradient's error, in directions one standard error long.
-    axes = objective.axes(objective.information(parameters), objective.space.plane.basis, 4.0)
+    axes = objective.axes(
+        objective.information(parameters), objective.space.unbound(parameters)[0], 4.0
+    )
     move = (
         np.linalg.norm((gradients.mean(axis=0) - likelihood(parameters)[1]) @ axes)
         / objective.weight

@@ -39,6 +39,11 @@ class Sampling(Frozen):
     nuts_sampler: Literal["nutpie", "pymc"] = "nutpie"
 
     @property
+    def depth(self) -> int:
+        """Coordinates are whitened, so long trees only waste the first tuning steps, unless steps are made small."""
+        return 7 if self.target_accept <= 0.85 else 9
+
+    @property
     def workers(self) -> int:
         return min(self.cores or thread_count(), self.chains)
 
@@ -85,6 +90,7 @@ def _pymc(
             chains=sampling.chains,
             cores=sampling.workers,
             target_accept=sampling.target_accept,
+            max_treedepth=sampling.depth + 1,
             nuts_sampler="pymc",
             init="adapt_diag",
             initvals=[{models.POSITION: start} for start in starts],
@@ -150,6 +156,7 @@ def _nutpie(
         draws=sampling.draws,
         tune=sampling.tune,
         cores=sampling.workers,
+        maxdepth=sampling.depth,
         target_accept=sampling.target_accept,
         progress_bar=progressbar,
         **options,

@@ -17,6 +17,7 @@ from numpy.random import Generator
 from pm_mnpci.estimation import starts
 from pm_mnpci.estimation.climb import climb
 from pm_mnpci.estimation.objective import Objective, Peak
+from pm_mnpci.estimation.starts import Start
 from pm_mnpci.estimation.tasks import Runner
 from pm_mnpci.kernels.plan import Rule
 from pm_mnpci.problem.space import Space
@@ -25,15 +26,10 @@ from pm_mnpci.problem.space import Space
 SAME_VALUE = 0.5
 _COARSE_POINTS = 8
 _MOST_SITUATIONS = 12_000
+# Near a singular covariance, a climb on few points would fit their noise.
+_BLEND = 0.03
 _ROUNDING = 0.2
 _ROUND = 8
-
-
-@dataclass(frozen=True)
-class Start:
-    origin: str
-    parameters: ndarray
-    rounded_first: bool = False
 
 
 @dataclass(frozen=True)
@@ -42,11 +38,25 @@ class Outcome(Peak):
 
 
 def run_start(exact: Objective, rounded: Objective, start: Start) -> Outcome:
-    point = start.parameters
+    point = _most_promising(exact, start.candidates)
     if start.rounded_first:
         point = climb(rounded, point, 12, 0.1).parameters
     peak = climb(exact, point, 25, 0.01)
     return Outcome(peak.parameters, peak.value, start.origin)
+
+
+def _most_promising(objective: Objective, candidates: list[ndarray]) -> ndarray:
+    """By each one's value, plus what one Newton step in all but the cut-offs would gain."""
+    if len(candidates) == 1:
+        return candidates[0]
+    space = objective.space
+    cutoffs = [position for chain in space.free_chains for position in chain.all_positions]
+    others = space.plane.basis[:, ~space.plane.basis[cutoffs].any(axis=0)]
+    axes = objective.axes(objective.information(candidates[0]), others, 16.0)
+    promise = [
+        value + np.sum((gradient @ axes) ** 2) / 3 for value, gradient in map(objective, candidates)
+    ]
+    return candidates[int(np.argmax(promise))]
 
 
 def coarse_version(objective: Objective, rng: Generator) -> Objective:
@@ -56,7 +66,9 @@ def coarse_version(objective: Objective, rng: Generator) -> Objective:
         rows = np.sort(rng.choice(len(likelihood), _MOST_SITUATIONS, replace=False))
         likelihood = likelihood.take(rows)
     points = _COARSE_POINTS * (1 if len(objective.space.layout.alternatives) < 7 else 2)
-    return objective.on(replace(likelihood, rule=Rule()).quick(points))
+    return objective.on(
+        replace(likelihood, rule=Rule()).quick(points), blend=_BLEND * likelihood.plan.simulated
+    )
 
 
 @dataclass
@@ -75,10 +87,10 @@ class Search:
         points = min(sum(len(chain.all_positions) for chain in space.free_chains), 24)
         count = ceil(effort * (8 + points if points else 3 + 3 * space.covariance.free.any()))
         self.runner.progress.begin("Trying starts", count + len(given) + 1)
-        drawn = [Start("random", starts.fresh(space, base, self.rng), True) for _ in range(count)]
-        self.run([*given, Start("neutral", base, True), *drawn])
+        drawn = [Start("random", [starts.fresh(space, base, self.rng)], True) for _ in range(count)]
+        self.run([*given, Start("neutral", [base], True), *drawn])
         if points and effort > 0:
-            self.vary(ceil(effort * (3 + points / 2)), ceil(effort * (2 + points / 4)))
+            self.vary(ceil(effort * (8 + points * 0.75)), ceil(effort * (5 + points / 4)))
 
     def _first(self, neutral: ndarray) -> ndarray:
         """A rough fit, which gives all starts their constants and scale, and GHK its order."""
@@ -108,41 +120,38 @@ class Search:
         self.runner.progress.begin("Varying the best", rounds * _ROUND)
         idle = 0
         for _ in range(rounds):
-            leaders = self.leaders(6)
-            odds = (
-                np.exp(
-                    [
-                        -0.4 * rank - 0.2 * (leaders[0].value - x.value)
-                        for rank, x in enumerate(leaders)
-                    ]
-                )
-                + 1e-9
+            leaders = self.leaders(12)
+            # Far-apart leaders get turns too: the best maximum may lie beside a poor-looking one.
+            pools = (
+                leaders[:3],
+                distinct_leaders(self.outcomes, self.objective.space, 4, apart=0.5),
             )
-            batch = []
-            for _ in range(_ROUND):
-                ranks = self.rng.choice(
-                    len(leaders), min(2, len(leaders)), False, odds / odds.sum()
-                )
-                parents = [leaders[rank].parameters for rank in ranks]
-                point, move = starts.varied(self.objective.space, parents, self.rng)
-                batch.append(Start(move, point, move != "shaken" and self.rng.random() < 0.5))
-            self.run(batch)
+            others = [leader.parameters for leader in leaders]
+            parents = [self._pick(pools[k % 2]) for k in range(_ROUND)]
+            self.run([starts.varied(self.objective.space, x, others, self.rng) for x in parents])
             idle = 0 if self.leaders(1)[0].value > leaders[0].value + 0.1 else idle + 1
             if idle >= patience:
                 return
+
+    def _pick(self, pool: list[Outcome]) -> ndarray:
+        gaps = np.nan_to_num([pool[0].value - outcome.value for outcome in pool])
+        odds = 0.6 ** np.arange(len(pool)) / (1 + gaps / 5)
+        return pool[self.rng.choice(len(pool), p=odds / odds.sum())].parameters
 
     def leaders(self, count: int) -> list[Outcome]:
         return distinct_leaders(self.outcomes, self.objective.space, count)
 
 
-def distinct_leaders(outcomes: list[Outcome], space: Space, count: int) -> list[Outcome]:
+def distinct_leaders(
+    outcomes: list[Outcome], space: Space, count: int, apart: float = 0.1
+) -> list[Outcome]:
     """The best outcomes that differ from each other."""
     found: list[Outcome] = []
     telling = [p for chain in space.free_chains for p in chain.all_positions] or slice(None)
     for outcome in sorted(outcomes, key=lambda outcome: -outcome.value):
         gaps = (np.abs(outcome.parameters - other.parameters) / space.unit for other in found)
         if (np.isfinite(outcome.value) or not found) and all(
-            gap[telling].max() > 0.1 for gap in gaps
+            gap[telling].max() > apart for gap in gaps
         ):
             found.append(outcome)
         if len(found) == count:

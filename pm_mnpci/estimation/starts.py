@@ -1,11 +1,25 @@
 """Starting points: drawn afresh, or made by changing part of a good solution."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
 from pm_mnpci.problem.layout import Chain
 from pm_mnpci.problem.space import PERCENTILES, Space
+
+_MOVES = {"point moved": 0.27, "made a step": 0.2, "crossed": 0.13, "redrawn": 0.17, "shaken": 0.23}
+_CANDIDATES = 12
+
+
+@dataclass(frozen=True)
+class Start:
+    """A climb begins at the most promising of the `candidates`."""
+
+    origin: str
+    candidates: list[ndarray]
+    rounded_first: bool = False
 
 
 def fresh(space: Space, base: ndarray, rng: Generator) -> ndarray:
@@ -28,31 +42,52 @@ def fresh(space: Space, base: ndarray, rng: Generator) -> ndarray:
     return space.nearest(point)
 
 
-def varied(space: Space, parents: list[ndarray], rng: Generator) -> tuple[ndarray, str]:
-    """The first parent with the cut-offs of one or two attributes changed, and what was done."""
-    point, chains = parents[0].copy(), space.free_chains
-    picked = rng.permutation(len(chains))[: 1 + (rng.random() < 0.35)]
-    move = rng.choice(["redrawn", "one point moved", "shaken", "crossed"], p=[0.25, 0.3, 0.3, 0.15])
-    for chain in (chains[k] for k in picked):
-        where = list(chain.positions)
-        if move == "redrawn":
-            _redraw(space, chain, point, rng)
-        elif move == "crossed" and len(parents) > 1:
-            point[chain.all_positions] = parents[1][chain.all_positions]
-        elif move == "one point moved":
-            point[rng.choice(where)] = _values(space, chain, rng.random(1), rng)[0]
-        else:
-            everything = chain.all_positions
-            spread = rng.choice([0.05, 0.15])
-            point[everything] += spread * space.unit[everything] * rng.normal(size=len(everything))
-        point[where] = np.sort(point[where])
-    if move != "shaken":
-        # An attribute without importance, or a singular covariance, would hold the climb in place.
-        loosened = np.concatenate(
-            [space.layout.covariance, *(g.positions for g in space.layout.groups)]
+def varied(space: Space, parent: ndarray, others: list[ndarray], rng: Generator) -> Start:
+    """A good solution with the cut-offs of one attribute changed, or all of them shaken."""
+    chain = space.free_chains[rng.integers(len(space.free_chains))]
+    move = str(rng.choice(list(_MOVES), p=list(_MOVES.values())))
+    points, unit = list(chain.positions), space.unit[chain.positions[0]]
+    ramp = int(rng.choice([k for k in range(1, len(points)) if chain.attribute.strict(k)]))
+    candidates = np.tile(parent, (_CANDIDATES, 1))
+    levels = (np.arange(_CANDIDATES) + rng.random()) / _CANDIDATES
+    if move == "point moved":
+        candidates[:, rng.choice(points)] = _values(space, chain, levels, rng)
+    elif move == "made a step":
+        low, high = parent[points[ramp - 1 : ramp + 1]]
+        middles = (low + high) / 2 + max(high - low, 0.4 * unit) * (levels - 0.5)
+        candidates[:, points[ramp - 1 : ramp + 1]] = middles[:, None] + 0.02 * unit * np.array(
+            [-1, 1]
         )
-        point[loosened] += 0.2 * (space.neutral - point)[loosened]
-    return space.nearest(point), str(move)
+    elif move == "crossed":
+        for candidate, other in zip(candidates, others, strict=False):
+            candidate[chain.all_positions] = other[chain.all_positions]
+    candidates[:, points] = np.sort(candidates[:, points], axis=1)
+    candidates = candidates[
+        np.abs(candidates - parent)[:, points].max(axis=1)
+        > 0.05 * unit + 0.1 * unit * (move == "point moved")
+    ]
+    if move == "redrawn":
+        # An attribute without importance, or a singular covariance, would hold the climb in place.
+        point, layout = parent.copy(), space.layout
+        loosened = np.concatenate(
+            [layout.covariance, *(group.positions for group in layout.groups)]
+        )
+        point[loosened] += 0.3 * (space.neutral - parent)[loosened]
+        _redraw(space, chain, point, rng)
+        return Start(move, [space.nearest(point)], rounded_first=True)
+    if len(candidates) == 0:
+        return Start("shaken", [_shaken(space, parent, rng)])
+    return Start(move, [space.nearest(candidate) for candidate in candidates])
+
+
+def _shaken(space: Space, parent: ndarray, rng: Generator) -> ndarray:
+    point, spread = parent.copy(), rng.choice([0.03, 0.1, 0.2])
+    for k in rng.permutation(len(space.free_chains))[:3]:
+        chain = space.free_chains[k]
+        own = chain.all_positions
+        point[own] += spread * space.unit[own] * rng.normal(size=len(own))
+        point[list(chain.positions)] = np.sort(point[list(chain.positions)])
+    return space.nearest(point)
 
 
 def _values(space: Space, chain: Chain, levels: ndarray, rng: Generator) -> ndarray:

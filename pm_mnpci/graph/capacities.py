@@ -1,24 +1,20 @@
-"""Maps onto the Möbius masses of all capacities of some order, with their priors.
-
-The uniform prior holds Shapley values near 1/G once there are more than a few attributes. The
-default therefore averages, with Dirichlet(1) weights, an additive capacity (wide on Shapley
-values), a 2-additive one (wide on pair interactions) and a uniform one (which reaches them all).
-"""
+"""Maps onto the Möbius masses of all capacities of some order, with their priors."""
 
 from itertools import combinations
 
 import numpy as np
 from numpy import ndarray
-from scipy import linalg, special
+from scipy import linalg, optimize, special
 
 from pm_mnpci.capacity import rows, subsets
 from pm_mnpci.errors import InputError
-from pm_mnpci.graph.maps import Image, Map, Placed, Polytope, Simplex
-from pm_mnpci.kernels.sticks import break_sticks
+from pm_mnpci.graph.maps import Image, Map, Placed, Polytope, Simplex, softmax
+from pm_mnpci.kernels.simplex import break_sticks
 
-_PAIR_SIGMA = 1.5
-_MOST_ATTRIBUTES_UNIFORM = 8
+MOST_ATTRIBUTES_UNIFORM = 8
 _EDGE = 1e-12
+# The prior of `Wide`: the deviation of its coordinates, and the reach of pairs and larger sets.
+_SIGMA, _PAIR_REACH, _TRIPLE_REACH, _FURTHER_REACH = 1.2, 0.8, 0.25, 0.6
 
 
 class Sticks:
@@ -45,95 +41,108 @@ class Sticks:
         return special.logit(np.clip(shares, _EDGE, 1 - _EDGE))
 
 
-class Pairs(Simplex):
-    """2-additive capacities: averages of single attributes, pair minima and pair maxima."""
+class _AllGains:
+    """The log-sum-exp, over the monotonicity rows, of the share of a Shapley value that is used up."""
 
-    def __init__(self, attributes: int, masses: int) -> None:
-        self._members = np.array(list(combinations(range(attributes), 2)))
-        minima = np.eye(masses)[:, attributes : attributes + len(self._members)]
-        singles = np.eye(masses)[:, :attributes]
-        maxima = singles[:, self._members[:, 0]] + singles[:, self._members[:, 1]] - minima
-        super().__init__(np.hstack([singles, minima, maxima]), _PAIR_SIGMA)
-        self._attributes = attributes
+    def __init__(self, attributes: int, sets: list[tuple[int, ...]], to_masses: ndarray) -> None:
+        gains, labels = rows.gain_rows(attributes, sets)
+        self._use, self._owner = -gains @ to_masses, np.array([g for g, _ in labels])
+        self.typical = np.sqrt(np.mean(self._use**2, axis=0))
 
-    def inverse(self, point: ndarray) -> ndarray:
-        count, pairs = (
-            self._attributes,
-            point[self._attributes : self._attributes + len(self._members)],
-        )
-
-        def singles(maxima: ndarray) -> ndarray:
-            return point[:count] - np.bincount(self._members.ravel(), maxima.repeat(2), count)
-
-        # A pair's minimum and maximum together equal its two singles; lend them some of those.
-        lent = np.maximum(singles(np.maximum(-pairs, 0)), 0)[self._members].min(axis=1) / count
-        minima, maxima = np.maximum(pairs, 0) + lent, np.maximum(-pairs, 0) + lent
-        return self.from_shares(np.r_[singles(maxima), minima, maxima])
+    def __call__(self, indices: ndarray, shapley: ndarray) -> tuple[float, ndarray, ndarray]:
+        own = shapley[self._owner]
+        used = self._use @ indices / own
+        shares, logs = softmax(used)
+        shares /= own
+        return used[0] - logs[0], shares @ self._use, -np.bincount(self._owner, shares * used)
 
 
-class Mixture:
-    """A weighted average of components, of which the last reaches every capacity by itself."""
+class _PairGains:
+    """The same for order 2, where the sum over one attribute's rows is a product over its pairs."""
 
-    def __init__(self, components: list[Map], attributes: int, order: int) -> None:
-        self._components = components
-        self._weights = Simplex(np.eye(len(components)))
-        ends = np.cumsum([self._weights.size, *(component.size for component in components)])
-        self._parts = [slice(start, stop) for start, stop in zip(ends, ends[1:], strict=False)]
+    def __init__(self, members: ndarray) -> None:
+        self._members = members
+        self.typical = np.full(len(members), np.sqrt(0.5 / members.shape[1]))
+
+    def __call__(self, indices: ndarray, shapley: ndarray) -> tuple[float, ndarray, ndarray]:
+        halves = self._members * indices[:, None] / (2 * shapley)
+        used = (self._members * np.logaddexp(halves, -halves)).sum(axis=0)
+        shares, logs = softmax(used)
+        slopes = np.tanh(halves) * (shares / shapley)
+        return used[0] - logs[0], slopes.sum(axis=1) / 2, -(slopes * halves).sum(axis=0)
+
+
+class Wide:
+    """The default prior: Dirichlet(1) Shapley values, and heavy-tailed interactions around zero.
+
+    A capacity is determined by its Shapley values and its sets' interaction indices. Each index is
+    `sinh` of a normal coordinate, times the harmonic sum of its members' Shapley values, which is
+    about the room that they leave. Dividing all by one log-sum-exp, as `Polytope` does, keeps the
+    capacity monotone and reaches every one. What the data determine are thus coordinates
+    themselves, which NUTS crosses in fewer steps than a mixture of capacities.
+    """
+
+    def __init__(self, attributes: int, order: int) -> None:
+        sets = subsets(attributes, order)
+        self._to_indices = rows.interaction_rows(sets, sets)
+        self._to_masses = linalg.solve_triangular(self._to_indices, np.eye(len(sets)))
+        self._members = np.array([np.isin(range(attributes), s) for s in sets[attributes:]], float)
         self._gains = (
-            None if order == 2 else rows.gain_rows(attributes, subsets(attributes, order))[0]
+            _PairGains(self._members)
+            if order == 2
+            else _AllGains(attributes, sets, self._to_masses[:, attributes:])
         )
-        self._attributes, self.size = attributes, int(ends[-1])
+        self._shapley = Simplex(np.eye(attributes))
+        # Each order gets its share of the divisor's least value, whatever its number of sets.
+        sizes = self._members.sum(axis=1).astype(int)
+        reach = np.where(sizes == 2, _PAIR_REACH, _TRIPLE_REACH * _FURTHER_REACH ** (sizes - 3.0))
+        together = np.sqrt(np.bincount(sizes, (self._gains.typical / sizes) ** 2))[sizes]
+        self._scales = reach * np.log(attributes * 2.0 ** (attributes - 1)) / together
+        self.size = len(sets) - 1
 
     def __call__(self, z: ndarray) -> Image:
-        weights, log_density, d_weights, gradient = self._weights(z[: self._weights.size])
-        images = [part(z[own]) for part, own in zip(self._components, self._parts, strict=True)]
-        points = np.array([image[0] for image in images]).T
-        blocks = [weight * image[2] for weight, image in zip(weights, images, strict=True)]
+        count = self._shapley.size
+        shapley, log_density, d_shapley, gradient = self._shapley(z[:count])
+        room = 1 / (self._members @ (1 / shapley))
+        raw, d_raw = (
+            self._scales * room * np.sinh(z[count:]),
+            self._scales * room * np.cosh(z[count:]),
+        )
+        divisor, by_raw, by_shapley = self._gains(raw, shapley)
+        raw_by_z = ((raw * room)[:, None] * self._members / shapley**2) @ d_shapley
+        d_divisor = np.concatenate([by_raw @ raw_by_z + by_shapley @ d_shapley, by_raw * d_raw])
+        singles, larger = self._to_masses[:, : count + 1], self._to_masses[:, count + 1 :] / divisor
+        departure = larger @ raw
+        jacobian = np.concatenate([singles @ d_shapley + larger @ raw_by_z, larger * d_raw], axis=1)
         return (
-            points @ weights,
-            log_density + sum(image[1] for image in images),
-            np.hstack([points @ d_weights, *blocks]),
-            np.concatenate([gradient, *(image[3] for image in images)]),
+            singles @ shapley + departure,
+            log_density - 0.5 * (z[count:] @ z[count:]) / _SIGMA**2,
+            jacobian - departure[:, None] * (d_divisor / divisor),
+            np.concatenate([gradient, z[count:] / -(_SIGMA**2)]),
         )
 
-    def _least_gain(self, masses: ndarray) -> float:
-        if self._gains is not None:
-            return float((self._gains @ masses).min())
-        pairs = np.zeros((self._attributes, self._attributes))
-        pairs[np.triu_indices(self._attributes, 1)] = np.minimum(masses[self._attributes :], 0)
-        return float((masses[: self._attributes] + pairs.sum(axis=0) + pairs.sum(axis=1)).min())
-
     def inverse(self, point: ndarray) -> ndarray:
-        """The other components sit at their centres, with as much weight as the point allows."""
-        *others, last = self._components
-        weight = max(min(0.5 * self._attributes * self._least_gain(point), 2 / 3), _EDGE)
-        centres = [np.zeros(part.size) for part in others]
-        average = np.mean([part(z)[0] for part, z in zip(others, centres, strict=True)], axis=0)
-        weights = np.r_[np.full(len(others), weight / len(others)), 1 - weight]
-        rest = last.inverse((point - weight * average) / (1 - weight))
-        return np.concatenate([self._weights.from_shares(weights), *centres, rest])
+        shapley, indices = np.split(self._to_indices @ point, [self._shapley.size + 1])
+
+        def excess(log_divisor: float) -> float:
+            return self._gains(indices * np.exp(log_divisor), shapley)[0] / np.exp(log_divisor) - 1
+
+        divisor = np.exp(optimize.brentq(excess, -5, 30) if excess(30) < 0 else 30)
+        coordinates = np.arcsinh(divisor * indices * (self._members @ (1 / shapley)) / self._scales)
+        return np.concatenate([self._shapley.inverse(shapley), coordinates])
 
 
 def capacity_map(attributes: int, order: int, prior: str) -> Map:
-    sets = subsets(attributes, order)
-    additive = Simplex(np.eye(len(sets))[:, :attributes])
     if order == 1:
-        return additive
-    if prior == "uniform":
-        return _uniform(attributes, order)
-    components: list[Map] = [additive, Pairs(attributes, len(sets))]
-    return Mixture(
-        components + ([_uniform(attributes, order)] if order > 2 else []), attributes, order
-    )
-
-
-def _uniform(attributes: int, order: int) -> Map:
+        return Simplex(np.eye(attributes))
+    if prior == "wide":
+        return Wide(attributes, order)
     if order == attributes:
         return Sticks(attributes)
-    if attributes > _MOST_ATTRIBUTES_UNIFORM:
+    if attributes > MOST_ATTRIBUTES_UNIFORM:
         raise InputError(
-            f'priors.capacity = "uniform" is limited to {_MOST_ATTRIBUTES_UNIFORM} attributes. '
-            'Use the default, "mixture".'
+            f'priors.capacity = "uniform" is limited to {MOST_ATTRIBUTES_UNIFORM} attributes. '
+            'Use the default, "wide".'
         )
     sets = subsets(attributes, order)
     gains = rows.gain_rows(attributes, sets)[0]

@@ -11,6 +11,7 @@ import numpy as np
 from numpy import ndarray
 from scipy import linalg, optimize, special
 
+from pm_mnpci.kernels.simplex import combine_vertices
 from pm_mnpci.problem.polytope import analytic_centre
 
 Image = tuple[ndarray, float, ndarray, ndarray]
@@ -25,7 +26,7 @@ class Map(Protocol):
     def inverse(self, point: ndarray) -> ndarray: ...
 
 
-def _softmax(logits: ndarray) -> tuple[ndarray, ndarray]:
+def softmax(logits: ndarray) -> tuple[ndarray, ndarray]:
     """The shares and their logarithms."""
     shifted = logits - logits.max()
     logs = shifted - np.log(np.exp(shifted).sum())
@@ -56,31 +57,21 @@ class Unbounded:
 
 
 class Simplex:
-    """Convex combinations of the columns of `vertices`, with Dirichlet(1) weights.
+    """Convex combinations of the columns of `vertices`, with Dirichlet(1) weights."""
 
-    With `sigma`, the weights' logits are normal instead, which lets a few of many stand out.
-    """
-
-    def __init__(self, vertices: ndarray, sigma: float | None = None) -> None:
-        self._vertices, self._sigma = vertices, sigma
+    def __init__(self, vertices: ndarray) -> None:
+        self._vertices = np.ascontiguousarray(vertices)
         # An orthonormal basis of the contrasts treats all vertices alike.
-        self._contrasts = linalg.helmert(vertices.shape[1]).T
+        self._contrasts = np.ascontiguousarray(linalg.helmert(vertices.shape[1]).T)
         self.size = self._contrasts.shape[1]
 
     def __call__(self, z: ndarray) -> Image:
-        shares, logs = _softmax(self._contrasts @ z)
-        point = self._vertices @ shares
-        jacobian = ((self._vertices - point[:, None]) * shares) @ self._contrasts
-        if self._sigma:
-            return point, -0.5 * (z @ z) / self._sigma**2, jacobian, -z / self._sigma**2
-        return point, logs.sum(), jacobian, -len(shares) * (shares @ self._contrasts)
-
-    def from_shares(self, shares: ndarray) -> ndarray:
-        return np.log(np.maximum(shares, 1e-300)) @ self._contrasts
+        return combine_vertices(z, self._contrasts, self._vertices)
 
     def inverse(self, point: ndarray) -> ndarray:
-        system = np.vstack([self._vertices, np.ones(self.size + 1)])
-        return self.from_shares(np.linalg.lstsq(system, np.r_[point, 1.0])[0])
+        edges = self._vertices[:, 1:] - self._vertices[:, :1]
+        shares = np.linalg.lstsq(edges, point - self._vertices[:, 0])[0]
+        return np.log(np.maximum(np.r_[1 - shares.sum(), shares], 1e-15)) @ self._contrasts
 
 
 class Polytope:
@@ -98,7 +89,7 @@ class Polytope:
 
     def __call__(self, z: ndarray) -> Image:
         used = self._use @ z
-        shares, logs = _softmax(used)
+        shares, logs = softmax(used)
         divisor, entropy = used.max() - logs.max(), -(shares @ logs)
         d_divisor, d_entropy = shares @ self._use, -(shares * (logs + entropy)) @ self._use
         ray = self._axes @ z / divisor

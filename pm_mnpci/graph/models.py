@@ -11,7 +11,7 @@ import pytensor.tensor as pt
 from numpy import ndarray
 
 from pm_mnpci.graph.ops import Differentiable
-from pm_mnpci.graph.parameterisation import Parameterisation
+from pm_mnpci.graph.parameterisation import Parameterisation, Whitened
 from pm_mnpci.graph.priors import LogPrior
 from pm_mnpci.problem.likelihood import Likelihood
 from pm_mnpci.problem.quantities import kind_of, label_of
@@ -42,7 +42,7 @@ def constrained_model(likelihood: Likelihood, prior: LogPrior | None) -> pm.Mode
 def unconstrained_model(
     likelihood: Likelihood | None,
     prior: LogPrior | None,
-    parameterisation: Parameterisation,
+    parameterisation: Parameterisation | Whitened,
     *,
     density: bool = True,
     reported: bool = False,

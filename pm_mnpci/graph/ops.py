@@ -15,6 +15,11 @@ def is_connected(cotangent: Any) -> bool:
     return not isinstance(cotangent.type, DisconnectedType)
 
 
+def array_types(node: Apply) -> Any:
+    """The numba type of a node's outputs."""
+    return numba.types.Tuple([numba.types.Array(numba.float64, v.ndim, "C") for v in node.outputs])
+
+
 class Differentiable(Op):
     """Wraps `function(x) -> (*values, *derivatives)` of one vector; each value is 0-d or 1-d.
 
@@ -52,7 +57,7 @@ class Differentiable(Op):
 @numba_funcify.register(Differentiable)
 def _for_numba(op: Differentiable, node: Apply, **options: Any) -> Callable[..., Any]:
     """Call back into Python, where the work is done by compiled kernels anyway."""
-    kinds = numba.types.Tuple([numba.types.Array(numba.float64, v.ndim, "C") for v in node.outputs])
+    kinds = array_types(node)
 
     def call(x: np.ndarray) -> tuple:
         return tuple(np.array(value, dtype=float, order="C") for value in op.function(np.array(x)))

@@ -1,13 +1,16 @@
 """One map from unconstrained coordinates onto all of a space's valid parameters."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from numpy import ndarray
+from scipy import linalg
 from scipy.sparse.csgraph import connected_components
 
 from pm_mnpci.errors import InputError
-from pm_mnpci.graph.capacities import capacity_map
+from pm_mnpci.graph.capacities import MOST_ATTRIBUTES_UNIFORM, capacity_map
 from pm_mnpci.graph.maps import Image, Map, Placed, Polytope, Simplex, Unbounded
 from pm_mnpci.problem.constraints import Span
 from pm_mnpci.problem.layout import Chain
@@ -19,13 +22,17 @@ _Block = tuple[ndarray, Map]
 class Parameterisation:
     """Capacities and cut-offs have maps of their own unless fixed or tied; then `Polytope` serves."""
 
-    def __init__(self, space: Space) -> None:
+    def __init__(self, space: Space, for_climbing: bool = False) -> None:
+        """An optimiser needs no prior, and reaches the boundary sooner by the uniform one's maps."""
         self.space, layout = space, space.layout
         self.notes: list[str] = []
         blocks: list[_Block] = []
         for group in layout.groups:
             if len(group.attributes) > 1 and not space.restricted[group.positions].any():
-                own = capacity_map(len(group.attributes), group.order, layout.spec.priors.capacity)
+                count, prior = len(group.attributes), layout.spec.priors.capacity
+                if for_climbing:
+                    prior = "uniform" if count <= MOST_ATTRIBUTES_UNIFORM else "wide"
+                own = capacity_map(count, group.order, prior)
                 blocks.append((group.positions, own))
             elif space.plane.basis[group.positions].any():
                 self._accept_restricted(group.positions)
@@ -36,7 +43,9 @@ class Parameterisation:
         basis = space.plane.basis
         blocks += self._others(basis[:, ~basis[covered].any(axis=0)])
         ends = np.cumsum([0, *(own.size for _, own in blocks)])
-        self._blocks = [(*block, slice(*ends[k : k + 2])) for k, block in enumerate(blocks)]
+        self._blocks = [
+            (_as_slice(at), own, slice(*ends[k : k + 2])) for k, (at, own) in enumerate(blocks)
+        ]
         self.size = int(ends[-1])
         if self.size == 0:
             raise InputError("Every parameter is fixed, so there is nothing to estimate. Free one.")
@@ -108,10 +117,48 @@ class Parameterisation:
         return np.concatenate([own.inverse(moved[positions]) for positions, own, _ in self._blocks])
 
 
+@dataclass(frozen=True, eq=False)
+class Whitened:
+    """The same map, from coordinates that are steps along `axes` from `origin`."""
+
+    inner: Parameterisation
+    origin: ndarray
+    axes: ndarray
+
+    @property
+    def space(self) -> Space:
+        return self.inner.space
+
+    @property
+    def size(self) -> int:
+        return self.inner.size
+
+    @classmethod
+    def around(
+        cls, inner: Parameterisation, origin: ndarray, information: ndarray, ridge: float
+    ) -> Self:
+        """With axes about one standard error long, given the information on the parameters."""
+        jacobian = inner(origin)[2]
+        values, vectors = linalg.eigh(jacobian.T @ information @ jacobian)
+        return cls(inner, origin, vectors / np.sqrt(np.maximum(values, 0.0) + ridge) @ vectors.T)
+
+    def __call__(self, steps: ndarray) -> Image:
+        parameters, log_density, jacobian, gradient = self.inner(self.origin + self.axes @ steps)
+        return parameters, log_density, jacobian @ self.axes, gradient @ self.axes
+
+    def inverse(self, parameters: ndarray, margin: float) -> ndarray:
+        return np.linalg.solve(self.axes, self.inner.inverse(parameters, margin) - self.origin)
+
+
+def _as_slice(positions: ndarray) -> ndarray | slice:
+    """A slice indexes several times faster, and the sampler does it at every step."""
+    first, count = int(positions[0]), len(positions)
+    return slice(first, first + count) if positions[-1] == first + count - 1 else positions
+
+
 def _ordered(chain: Chain, span: Span) -> Map:
     """Ordered points are a simplex: at its k-th vertex, the k-th gap takes all the spare room."""
     count = len(chain.positions)
     widths = [span.least_width * chain.attribute.strict(k) for k in range(count)]
     lowest = span.low + np.cumsum(widths)
-    vertices = np.tri(count, count + 1)
-    return Placed(Simplex(vertices), lowest, (span.high - lowest[-1]) * np.eye(count))
+    return Simplex(lowest[:, None] + (span.high - lowest[-1]) * np.tri(count, count + 1))

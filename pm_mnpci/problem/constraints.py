@@ -7,7 +7,7 @@ import numpy as np
 from numpy import ndarray
 
 from pm_mnpci.capacity.rows import gain_rows
-from pm_mnpci.problem.covariance import LEAST_DEVIATION, Covariance
+from pm_mnpci.problem.covariance import Covariance
 from pm_mnpci.problem.layout import Chain, Group, Layout
 
 LEAST_SCALE = 1e-4
@@ -58,7 +58,13 @@ class Constraints:
         for position in layout.covariance[covariance.free & covariance.on_diagonal]:
             meaning = "the covariance must be positive definite"
             self.rows.append(
-                Row({position: 1}, LEAST_DEVIATION, meaning, (layout.names[position],), "deviation")
+                Row(
+                    {position: 1},
+                    covariance.least_deviation,
+                    meaning,
+                    (layout.names[position],),
+                    "deviation",
+                )
             )
         self.matrix = np.zeros((len(self.rows), layout.size + len(self.pairs)))
         for k, row in enumerate(self.rows):

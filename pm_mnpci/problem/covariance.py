@@ -8,8 +8,9 @@ from pm_mnpci.kernels import covariance as kernel
 from pm_mnpci.kernels.covariance import FIXED, FREE
 from pm_mnpci.problem.layout import Layout
 
-# The least standard deviation of an error difference given the earlier ones. GHK gets rough below.
-LEAST_DEVIATION = 0.01
+# The least standard deviation of an error difference given the earlier ones. GHK needs more
+# than the exact routines: its integrand becomes a step as the matrix becomes singular.
+_LEAST_DEVIATION_EXACT, _LEAST_DEVIATION_SIMULATED = 0.01, 0.04
 
 
 class Covariance:
@@ -20,6 +21,9 @@ class Covariance:
         self._layout = layout
         self.on_diagonal = layout.triangle[0] == layout.triangle[1]
         self.independent = np.where(self.on_diagonal, 1.0, 0.5)
+        self.least_deviation = (
+            _LEAST_DEVIATION_EXACT if len(layout.others) < 3 else _LEAST_DEVIATION_SIMULATED
+        )
         structure = layout.spec.covariance
         free = {"iid": False, "diagonal": self.on_diagonal, "full": True}[structure]
         self.source = np.where(np.broadcast_to(free, self.on_diagonal.shape), FREE, FIXED)

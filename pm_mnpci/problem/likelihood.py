@@ -24,7 +24,8 @@ class Likelihood:
     weights: ndarray
     plan: Plan
     rule: Rule = field(default_factory=Rule)
-    rounding: float = 0.0
+    rounding: float = 0.0  # of the ramps' corners
+    blend: float = 0.0  # of the covariance with independent errors
 
     def __len__(self) -> int:
         return len(self.chosen)
@@ -61,6 +62,9 @@ class Likelihood:
     def _covariance(self, parameters: ndarray) -> tuple[ndarray, ndarray]:
         layout = self.space.layout
         elements, jacobian = self.space.covariance.elements(parameters[layout.covariance])
+        if self.blend:
+            elements += self.blend * (self.space.covariance.independent - elements)
+            jacobian *= 1 - self.blend
         return layout.error_covariance(elements), jacobian
 
     def pointwise(self, parameters: ndarray) -> ndarray:

@@ -10,6 +10,7 @@ from collections.abc import Mapping
 
 import numpy as np
 from numpy import ndarray
+from scipy import linalg, optimize
 
 from pm_mnpci.errors import InputError, listing
 from pm_mnpci.kernels.blocks import from_blocks
@@ -61,6 +62,17 @@ class Space:
         rows = self.constraints.on_parameters
         near = self.constraints.slack(parameters) <= 1e-6 * np.abs(rows * self.unit).max(axis=1)
         return near & self.moves(rows)
+
+    def unbound(self, parameters: ndarray) -> tuple[ndarray, ndarray]:
+        """The directions that leave no binding bound (monotonicity aside), and those bounds."""
+        held, basis = (
+            self.binding(parameters) & (self.constraints.kinds != "monotone"),
+            self.plane.basis,
+        )
+        if held.any():
+            rows = self.constraints.on_parameters[held] @ basis
+            basis = basis @ linalg.null_space(rows / np.linalg.norm(rows, axis=1, keepdims=True))
+        return basis, held
 
     @property
     def free_chains(self) -> list[Chain]:
@@ -187,10 +199,8 @@ class Space:
         self.loose = Affine.solving(rows, targets, self.unit) or self.plane
 
     def _explain_conflict(self, rows: ndarray, needed: ndarray) -> str:
-        from scipy.optimize import linprog
-
         count, size = rows.shape
-        shortfall = linprog(
+        shortfall = optimize.linprog(
             np.r_[np.zeros(size), np.ones(count)],
             A_ub=-np.c_[rows, np.eye(count)],
             b_ub=-needed,

@@ -65,7 +65,7 @@ class Priors(Frozen):
     'uniform'
     """
 
-    capacity: Literal["mixture", "uniform"] = "mixture"
+    capacity: Literal["wide", "uniform"] = "wide"
     cutoff_concentration: float = Field(default=2.0, ge=1)
     covariance_sigma: PositiveFloat = 0.5
     parameters: Table[Prior] = Field(default_factory=dict)

@@ -1,4 +1,4 @@
-"""Stick-breaking, which reaches every capacity."""
+"""Maps onto a simplex and onto capacities, which the sampler evaluates at every step."""
 
 import math
 
@@ -32,3 +32,30 @@ def break_sticks(logits: ndarray, below: ndarray) -> tuple[ndarray, float, ndarr
         jacobian[s, s] = (1 - low) * share * rest
         gradient[s] += rest - share
     return values, log_density, jacobian, gradient
+
+
+@kernel
+def combine_vertices(
+    z: ndarray, contrasts: ndarray, vertices: ndarray
+) -> tuple[ndarray, float, ndarray, ndarray]:
+    """The vertices' softmax average, the log-density that makes it uniform, and both derivatives."""
+    (size, count), largest, summed = vertices.shape, -math.inf, 0.0
+    logits, point = np.zeros(count), np.zeros(size)
+    jacobian, gradient = np.zeros((size, z.size)), np.zeros(z.size)
+    for v in range(count):
+        for k in range(z.size):
+            logits[v] += contrasts[v, k] * z[k]
+        largest = max(largest, logits[v])
+    for v in range(count):
+        summed += math.exp(logits[v] - largest)
+    normaliser = largest + math.log(summed)
+    for v in range(count):
+        for i in range(size):
+            point[i] += vertices[i, v] * math.exp(logits[v] - normaliser)
+    for v in range(count):
+        share = math.exp(logits[v] - normaliser)
+        for k in range(z.size):
+            gradient[k] -= count * share * contrasts[v, k]
+            for i in range(size):
+                jacobian[i, k] += (vertices[i, v] - point[i]) * share * contrasts[v, k]
+    return point, -count * normaliser, jacobian, gradient  # the logits sum to zero
