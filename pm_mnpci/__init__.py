@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from pm_mnpci.data import ChoiceData as ChoiceData
     from pm_mnpci.errors import InputError as InputError
     from pm_mnpci.graph import blocks as blocks
+    from pm_mnpci.model.comparing import compare as compare
     from pm_mnpci.model.model import Model as Model
     from pm_mnpci.model.result import Result as Result
     from pm_mnpci.model.result import load as load
@@ -42,6 +43,7 @@ _HOMES = {
     "Result": "model.result",
     "Trapezoidal": "spec.utility",
     "Triangular": "spec.utility",
+    "compare": "model.comparing",
     "export": "results.export",
     "load": "model.result",
 }

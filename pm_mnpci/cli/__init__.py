@@ -21,7 +21,7 @@ app = typer.Typer(
 )
 for _command in (fitting.demo, fitting.init, fitting.check, fitting.fit):
     app.command()(_command)
-for _using in (using.predict, using.effects):
+for _using in (using.predict, using.effects, using.compare, using.report):
     app.command()(_using)
 
 

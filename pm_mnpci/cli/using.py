@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import pm_mnpci as mnp
-from pm_mnpci.cli.common import NOT_CONVERGED, DataFile, note
+from pm_mnpci.cli.common import NOT_CONVERGED, Cores, DataFile, Seed, note
 from pm_mnpci.errors import InputError
 
 if TYPE_CHECKING:
@@ -94,7 +94,8 @@ def effects(
                 f"Willingness to pay in {wtp} for one unit less: the median, with its 95% interval"
             )
             key = (
-                f"flat: share of situations where it is zero. undefined: where {wtp} has no slope."
+                "The median is over the situations where both have a slope. flat: share where the "
+                f"ratio is zero. undefined: where {wtp} has no slope. The mean counts the zeros."
             )
         else:
             table = (result.marginal_effects if marginal else result.elasticities)(data=own)
@@ -102,6 +103,98 @@ def effects(
             key = "flat: share of situations where no utility responds. undefined: where one jumps."
         print(f"{table_text(table, title)}\n\n{paragraph(key)}")
     _finish(table, out, result)
+
+
+def compare(
+    result_files: Annotated[
+        list[Path], typer.Argument(metavar="RESULT.nc ...", help="Results of the same data.")
+    ],
+    folds: Annotated[
+        int | None, typer.Option(metavar="K", help="Add K-fold cross-validation, by respondent.")
+    ] = None,
+    effort: Annotated[
+        float | None, typer.Option(help="The effort of each fold's search. Default: the model's.")
+    ] = None,
+    interactions: Annotated[
+        int | None,
+        typer.Option(metavar="N", help='Test "no interactions" with N bootstrap replicates.'),
+    ] = None,
+    seed: Seed = 0,
+    cores: Cores = None,
+    out: TableFile = None,
+) -> None:
+    """Compare fits of the same data."""
+    import pandas as pd
+
+    from pm_mnpci.results.text import table_text
+
+    _check_out(out, *result_files)
+    results = dict(zip(_names(result_files), map(_load, result_files), strict=True))
+    testable = {
+        name: result
+        for name, result in results.items()
+        if interactions is not None and any(g.order > 1 for g in result._record.layout.groups)
+    }
+    if interactions is not None and not testable:
+        raise InputError("None of these models has interactions to test. Remove --interactions.")
+    table = mnp.compare(results, folds=folds, effort=effort, seed=seed, cores=cores)
+    first = len(table.columns) if folds is None else table.columns.get_loc("log_score")
+    print(table_text(table.iloc[:, :first], "Fit to the sample"))
+    if folds is not None:
+        print("\n" + table_text(table.iloc[:, first:], f"Held-out choices, in {folds} folds"))
+    settled = folds is None or table["folds_converged"].all()
+    if interactions is not None:
+        tests = {
+            name: result.interaction_test(interactions, seed=seed, cores=cores)
+            for name, result in testable.items()
+        }
+        tested = pd.DataFrame(tests).T.infer_objects().rename_axis("model")
+        print("\n" + table_text(tested, 'Bootstrap test of "no interactions"'))
+        table, settled = (
+            table.join(tested.add_prefix("test_")),
+            settled and tested["converged"].all(),
+        )
+    _finish(table, out, *results.values())
+    if not settled:
+        raise typer.Exit(NOT_CONVERGED)
+
+
+def report(
+    result_file: ResultFile,
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="Default: report.html beside the result. A .csv, .md or .tex gets the estimates.",
+        ),
+    ] = None,
+    change: Annotated[
+        list[str] | None, typer.Option(metavar="TEXT", help="Add a scenario, as in `effects`.")
+    ] = None,
+    title: Annotated[str | None, typer.Option(help="The report's heading.")] = None,
+) -> None:
+    """Write the HTML report of a result."""
+    out = out or (result_file if result_file.is_dir() else result_file.parent) / "report.html"
+    if out.suffix.lower() in (".html", ".htm"):
+        result = _load(result_file)
+        result.report(out, changes=change or (), **({"title": title} if title else {}))
+        note(f"Wrote {out}.")
+        _finish(result.summary(), None, result)
+    elif change or title:
+        raise InputError("--change and --title are for the report. End --out in .html.")
+    else:
+        _check_out(out, result_file)
+        result = _load(result_file)
+        _finish(result.summary(), out, result)
+
+
+def _names(files: list[Path]) -> list[str]:
+    """Short names if they tell the files apart, or else the paths."""
+    short = [x.resolve().parent.name if x.name == "result.nc" else x.stem for x in files]
+    paths = [str(file) for file in files]
+    if len(set(paths)) < len(paths):
+        raise InputError("One result is given twice. Give each once.")
+    return short if all(short) and len(set(short)) == len(short) else paths
 
 
 def _load(file: Path) -> "mnp.Result":

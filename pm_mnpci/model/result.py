@@ -1,14 +1,15 @@
 """`Result`: what `fit`, `sample` and `load` return."""
 
 from collections.abc import Sequence
-from typing import Any
+from concurrent.futures import Executor
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from pm_mnpci.data import ChoiceData
 from pm_mnpci.model.estimates import Estimates
-from pm_mnpci.model.running import checked_seed, working
+from pm_mnpci.model.running import checked_count, checked_effort, checked_seed, working
 from pm_mnpci.problem.design import Design
 from pm_mnpci.problem.space import Space
 from pm_mnpci.results import (
@@ -21,8 +22,12 @@ from pm_mnpci.results import (
     storage,
     uncertainty,
 )
-from pm_mnpci.results.files import PathLike
+from pm_mnpci.results.changes import as_changes
+from pm_mnpci.results.files import PathLike, write_text
 from pm_mnpci.results.tables import PERCENTILES
+
+if TYPE_CHECKING:
+    from pm_mnpci.report.plots import Plots
 
 Names = str | Sequence[str]
 
@@ -39,6 +44,11 @@ class Result(Estimates):
     >>> fit.converged, fit.n_situations
     (True, 210)
     """
+
+    def _repr_html_(self) -> str:
+        from pm_mnpci.report.page import fragment
+
+        return fragment(self._record)
 
     def predict(
         self, data: Any = None, *, intervals: bool = False, details: bool = False
@@ -141,6 +151,76 @@ class Result(Estimates):
         own = self._record.data_for(data, "willingness to pay")
         with working():
             return slopes.willingness_to_pay(self._record, own, cost, columns)
+
+    def cross_validate(
+        self,
+        folds: int = 5,
+        *,
+        effort: float | None = None,
+        seed: int = 0,
+        cores: int | None = None,
+        executor: Executor | None = None,
+    ) -> pd.DataFrame:
+        """The mean log-probability and the hit rate of held-out choices, by fold and for "all".
+
+        Whole respondents are held out, and each fold is fitted from scratch; a posterior's by MAP.
+
+        >>> list(fit.cross_validate(2, effort=0).index)
+        ['1', '2', 'all']
+        """
+        settings = checked_count("folds", folds, 2), checked_effort(effort), checked_seed(seed)
+
+        from pm_mnpci.results.validation import cross_validate
+
+        with working(cores, None, executor) as runner:
+            return cross_validate(self._record, *settings, runner).table()
+
+    def interaction_test(
+        self,
+        replicates: int = 199,
+        *,
+        seed: int = 0,
+        cores: int | None = None,
+        executor: Executor | None = None,
+    ) -> pd.Series:
+        """Test "no interactions" by a parametric bootstrap of the likelihood ratio.
+
+        Unlike the chi-squared test, it holds on the boundary of the capacity's constraints.
+
+        >>> fit.interaction_test(replicates=3)["p_value"] in (0.25, 0.5, 0.75, 1)
+        True
+        """
+        settings = checked_count("replicates", replicates, 1), checked_seed(seed)
+
+        from pm_mnpci.results.additivity import interaction_test
+
+        with working(cores, None, executor) as runner:
+            return interaction_test(self._record, *settings, runner)
+
+    @property
+    def plot(self) -> "Plots":
+        """The plots, each a method that returns a matplotlib figure.
+
+        They are `overview`, `shapley`, `interactions`, `memberships`, `indifference`, `effects`,
+        `calibration`, `starts` and `diagnostics`.
+
+        >>> fit.plot.memberships().savefig(folder / "memberships.png")
+        """
+        from pm_mnpci.report.plots import Plots
+
+        return Plots(self._record)
+
+    def report(
+        self, path: PathLike, *, title: str = "Choice model report", changes: Names = ()
+    ) -> None:
+        """Write one HTML file that needs no network. `changes` adds a scenario to it.
+
+        >>> fit.report(folder / "report.html", changes="invt[train] * 0.8")
+        """
+        from pm_mnpci.report.page import page
+
+        with working():
+            write_text(path, page(self._record, title, as_changes(changes) if changes else ()))
 
     def predictive(self, *, prior: bool = False, seed: int = 0) -> Any:
         """A new `idata` with `posterior_predictive`, and if asked `prior` and `prior_predictive`.

@@ -10,12 +10,17 @@ from pm_mnpci.estimation.progress import showing_progress
 from pm_mnpci.estimation.tasks import Runner, serial_blas
 from pm_mnpci.kernels.blocks import using_threads
 from pm_mnpci.kernels.compiling import announcing_compilation
+from pm_mnpci.spec.model import Estimation
 
 
 def checked_seed(seed: object) -> int:
     if not isinstance(seed, Integral) or not 0 <= int(seed) < 2**63:
         raise InputError(f"The seed is {seed!r}. Give a whole number, 0 or more.")
     return int(seed)
+
+
+def checked_effort(effort: float | None) -> float | None:
+    return None if effort is None else Estimation(effort=effort).effort
 
 
 def checked_count(name: str, count: object, least: int) -> int:

@@ -1,0 +1,1 @@
+"""Plots, findings in sentences, and the HTML report."""

@@ -40,7 +40,8 @@ def reported_dataset(layout: Layout, draws: ndarray, varying: ndarray | None = N
     """
     quantities = Quantities(layout)
     reported = np.clip(draws @ quantities.matrix.T, quantities.lowest, quantities.highest)
-    variables, coords = {}, {}
+    variables: dict[str, tuple[tuple[str, ...], ndarray]] = {}
+    coords = {}
     for kind in KINDS:
         own = [
             k

@@ -31,9 +31,10 @@ def number(value: object) -> str:
     """Four significant digits, or more where the whole part needs them."""
     if not isinstance(value, float | np.floating):
         return "" if value is None else str(value)
-    if np.isnan(value):
+    real = float(value) + 0.0
+    if np.isnan(real):
         return "-"
-    return f"{value:.1f}" if 100 <= abs(value) < 1e9 else f"{value + 0.0:.4g}"
+    return f"{real:.1f}" if 100 <= abs(real) < 1e9 else f"{real:.4g}"
 
 
 def printable(text: str) -> str:

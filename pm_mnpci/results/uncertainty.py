@@ -56,7 +56,10 @@ def with_draws(record: Record, data: ChoiceData, statistic: Statistic) -> tuple[
     centre, *others = (
         statistic.finish(*evaluate(values, COARSE)) for values in (record.estimate.values, *draws)
     )
-    return estimate, np.array(others) + (estimate - centre)
+    # As a factor where possible, the correction changes no draw's sign.
+    near = np.abs(estimate - centre) < 0.2 * np.abs(centre)
+    factor = np.divide(estimate, centre, out=np.ones(centre.shape), where=near)
+    return estimate, np.array(others) * factor + np.where(near, 0.0, estimate - centre)
 
 
 def _subsample(record: Record, data: ChoiceData, size: int) -> ChoiceData:

@@ -1,0 +1,140 @@
+"""The HTML report: one file that needs no network and holds no script."""
+
+import base64
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any
+
+import jinja2
+import pandas as pd
+
+from pm_mnpci.report import capacity_plots, estimation_plots, prediction_plots
+from pm_mnpci.report.attribute_plots import Attributes
+from pm_mnpci.report.findings import findings
+from pm_mnpci.report.panels import Panel, svg
+from pm_mnpci.results import prediction, scenarios, slopes, text
+from pm_mnpci.results.export import cells
+from pm_mnpci.results.record import Record
+
+_MOST_CONTOURS, _MOST_ELASTICITIES, _LONG_TABLE = 3, 100, 30
+_LIMITS = {"lower": "lower 95%", "upper": "upper 95%"}
+
+
+@dataclass
+class Section:
+    title: str
+    guide: str
+    panels: list[Panel] = field(default_factory=list)
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("pm_mnpci.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"cells": cells, "picture": _picture, "printable": text.printable}
+    environment.globals["long_table"] = _LONG_TABLE
+    return environment
+
+
+def _picture(panel: Panel) -> str:
+    return "data:image/svg+xml;base64," + base64.b64encode(svg(panel).encode()).decode()
+
+
+def _summary(record: Record) -> dict[str, Any]:
+    return {
+        "facts": record.facts,
+        "headline": text.headline(record),
+        "findings": findings(record),
+        "estimates": text.sections(record),
+    }
+
+
+def fragment(record: Record) -> str:
+    """For a notebook: the report without its plots and predictions."""
+    return _environment().get_template("notebook.html").render(_summary(record))
+
+
+def page(record: Record, title: str, changes: Sequence[str] = ()) -> str:
+    sections = [*_scenario(record, changes)]
+    if record.facts.log_likelihood is not None:
+        sections += [*_choquet(record), *_predictions(record)]
+    sections.append(_estimation(record))
+    shown = [section for section in sections if section.panels or section.tables]
+    template = _environment().get_template("report.html")
+    return template.render(_summary(record), title=title, sections=shown)
+
+
+def _scenario(record: Record, changes: Sequence[str]) -> Iterator[Section]:
+    if changes:
+        data = record.own_data("a scenario")
+        table = scenarios.effects(record, data, changes)
+        spread = scenarios.effect_distribution(record, data, changes)["change"].unstack(0)
+        shares = table[["base", "scenario", "change", "lower", "upper"]].rename(columns=_LIMITS)
+        yield Section(
+            "Scenario",
+            f"The predicted shares before and after: {'; '.join(changes)}.",
+            prediction_plots.effects(table, changes),
+            {"Shares": shares, "Change in probability over the sample": spread[table.index]},
+        )
+
+
+def _choquet(record: Record) -> Iterator[Section]:
+    attributes = Attributes(record)
+    yield Section(
+        "Importance and interactions",
+        "Shapley values share importance among the attributes, and sum to 1. Complements must both "
+        "be good to count fully; of two substitutes, either will do.",
+        [*capacity_plots.shapley(record), *capacity_plots.interactions(record)],
+    )
+    yield Section(
+        "Memberships",
+        "How good each value of an attribute is held to be, from 0 to 1. Where the curve is flat, "
+        "a change makes no difference. Grey bars show where the data lie.",
+        attributes.memberships(),
+    )
+    yield Section(
+        "Trade-offs",
+        "Offers on one contour are equally good. These pairs have the largest estimated "
+        "interactions; the other attributes are held at typical values.",
+        attributes.strongest_pairs(_MOST_CONTOURS),
+    )
+
+
+def _predictions(record: Record) -> Iterator[Section]:
+    if (data := record.data) is None:
+        return
+    layout, shares = record.layout, prediction.shares(record, data)
+    section = Section(
+        "Predictions",
+        "On the fitted sample. Points near the diagonal mean that the probabilities can be taken "
+        "at face value there; cross-validation tells how they hold for other people.",
+        prediction_plots.calibration(prediction.calibration(record, data)),
+        {"Predicted and observed shares": shares.drop(columns="std_error").rename(columns=_LIMITS)},
+    )
+    numeric = [name for name in layout.columns if name not in layout.encoding.levels]
+    if len(numeric) * len(layout.alternatives) > _MOST_ELASTICITIES:
+        section.guide += " `mnpci effects` gives the elasticities, which are too many to list here."
+    elif numeric:
+        table = slopes.share_slopes(record, data, None, relative=True).reset_index()
+        own = table[(table["of"] == table["share"]) | (table["of"] == slopes.ALL)]
+        section.tables["Own elasticities (flat: share of situations with no response)"] = (
+            own.drop(columns=["of", "std_error"] + ["undefined"] * (not own["undefined"].any()))
+            .set_index(["column", "share"])
+            .rename(columns=_LIMITS)
+        )
+    yield section
+
+
+def _estimation(record: Record) -> Section:
+    if record.facts.method == "nuts":
+        guide = "Chains that agree overlap, and give an R-hat near 1. The worst traces are shown."
+        return Section("Sampling", guide, estimation_plots.diagnostics(record))
+    guide = "The more starts reach the best value, the less likely a higher one was missed."
+    return Section("Search", guide, estimation_plots.starts(record))

@@ -1,0 +1,91 @@
+"""What all plots share. A panel is one pair of axes, small enough to read on a phone."""
+
+import io
+import textwrap
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from math import ceil
+
+import matplotlib as mpl
+from matplotlib import style
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.transforms import offset_copy
+
+from pm_mnpci.results.text import printable
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+BLUE, ORANGE, GREEN, PINK, SKY, AMBER = COLOURS = (
+    "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#56B4E9", "#E69F00",
+)  # fmt: skip
+DASHES = ("-", "--", "-.", ":")
+INK, GREY, PALE = "#222222", "#666666", "#DDDDDD"
+WIDTH, HEIGHT = 4.2, 3.0
+SMALL = 8.5
+
+
+@dataclass(frozen=True)
+class Panel:
+    title: str
+    draw: Callable[[Axes], None]
+    height: float = HEIGHT
+    width: float = WIDTH
+
+    @property
+    def is_wide(self) -> bool:
+        return self.width > WIDTH
+
+
+def label(name: object, width: int = 40, lines: int = 2) -> str:
+    """A user's text, folded to fit, in which a dollar sign starts no formula."""
+    folded = textwrap.wrap(printable(str(name)), width, break_on_hyphens=False)
+    if len(folded) > lines:  # long names tend to differ at their ends, so cut the middle
+        rest = " ".join(folded[lines - 1 :])
+        folded[lines - 1 :] = [f"{rest[: width * 2 // 3]}\u2026{rest[-(width // 3) :]}"]
+    return "\n".join(folded).replace("$", r"\$")
+
+
+def legend(axes: Axes, handles: Sequence[Artist], names: Sequence[str], columns: int = 2) -> None:
+    """Under the axes, where it hides nothing."""
+    below = offset_copy(axes.transAxes, axes.figure, y=-32, units="points")  # type: ignore[arg-type]
+    axes.legend(
+        handles,
+        [label(name, 48 // columns) for name in names],
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        bbox_transform=below,
+        ncols=columns,
+        frameon=False,
+        fontsize=SMALL,
+        columnspacing=1.0,
+    )
+
+
+def arranged(panels: Sequence[Panel], make: Callable[..., Figure] = Figure) -> Figure:
+    """The panels in one figure, up to three in a row."""
+    columns = 2 if len(panels) == 4 else min(len(panels), 3)
+    rows = ceil(len(panels) / columns)
+    size = columns * max(x.width for x in panels), rows * max(x.height for x in panels)
+    figure = make(figsize=size, layout="constrained")
+    for place, panel in enumerate(panels, start=1):
+        axes = figure.add_subplot(rows, columns, place)
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.tick_params(labelsize=SMALL, color=GREY)
+        axes.xaxis.label.set_fontsize(9.5)
+        axes.yaxis.label.set_fontsize(9.5)
+        axes.set_title(label(panel.title, 34, 3), fontsize=10.5)
+        panel.draw(axes)
+    return figure
+
+
+def svg(panel: Panel) -> str:
+    """The same on every run, whatever the user's settings, and with text left to the browser."""
+    buffer = io.StringIO()
+    settings = {"svg.fonttype": "none", "svg.hashsalt": "mnpci"}
+    with style.context("default"), mpl.rc_context(settings), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        unsigned = dict.fromkeys(["Date", "Creator", "Format", "Type"])
+        arranged([panel]).savefig(buffer, format="svg", bbox_inches="tight", metadata=unsigned)
+    return buffer.getvalue()[buffer.getvalue().index("<svg") :]

@@ -1,0 +1,127 @@
+"""`result.plot`: the plots as matplotlib figures."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from pm_mnpci.errors import InputError
+from pm_mnpci.report import capacity_plots, estimation_plots, prediction_plots
+from pm_mnpci.report.attribute_plots import Attributes
+from pm_mnpci.report.panels import Panel, arranged
+from pm_mnpci.results import prediction, scenarios
+from pm_mnpci.results.changes import as_changes
+from pm_mnpci.results.record import Record
+
+
+class Plots:
+    """Each method returns a new pyplot figure, to show, change or save.
+
+    >>> fit.plot.shapley().savefig(folder / "shapley.png")
+    """
+
+    def __init__(self, record: Record) -> None:
+        self._record = record
+
+    def __repr__(self) -> str:
+        return f"Plots: {', '.join(name + '()' for name in dir(self) if name[0] != '_')}"
+
+    def overview(self) -> Figure:
+        """Importance, interactions, the strongest pair's contours and the chief memberships.
+
+        >>> fit.plot.overview().savefig(folder / "overview.png")
+        """
+        record = self._choquet()
+        attributes, group = Attributes(record), record.layout.groups[0]
+        ranked = capacity_plots.of_group(record, group, "shapley")["estimate"].nlargest(3)
+        panels = [
+            *capacity_plots.shapley(record)[:1],
+            *capacity_plots.interactions(record)[:1],
+            *attributes.strongest_pairs(1),
+        ]
+        for (g,) in ranked.index:
+            panels += attributes.memberships(group.attributes[g])[:1]
+        return _figure(panels)
+
+    def shapley(self) -> Figure:
+        """Each attribute's importance with its interval, in a panel per capacity.
+
+        >>> fit.plot.shapley().axes[0].get_title()
+        'Importance'
+        """
+        return _figure(capacity_plots.shapley(self._choquet()))
+
+    def interactions(self) -> Figure:
+        """A map of the pairs' indices, coloured where the interval excludes zero.
+
+        >>> fit.plot.interactions().axes[0].get_title()
+        'Interactions'
+        """
+        lack = "This model has no interactions. They take two attributes and an `order` above 1."
+        return _figure(capacity_plots.interactions(self._choquet()), lack)
+
+    def memberships(self, attribute: str | None = None) -> Figure:
+        """Membership curves with 95% bands over the attribute's histogram, by each covariate.
+
+        >>> [axes.get_xlabel() for axes in fit.plot.memberships().axes]
+        ['ttme', 'invt']
+        """
+        lack = 'Memberships under "range" depend on the data. Save the result with its data.'
+        return _figure(Attributes(self._choquet()).memberships(attribute), lack)
+
+    def indifference(self, x: str, y: str, alternative: str | None = None) -> Figure:
+        """Contours of the Choquet utility in two attributes, with the others at their medians.
+
+        >>> fit.plot.indifference("ttme", "invt").axes[0].get_ylabel()
+        'invt'
+        """
+        return _figure([Attributes(self._choquet()).indifference(x, y, alternative)])
+
+    def effects(self, changes: str | Sequence[str], data: Any = None) -> Figure:
+        """The shares before and after the changes of `Result.effects`, and their difference.
+
+        >>> len(fit.plot.effects("invt[train] * 0.8").axes)
+        2
+        """
+        table = scenarios.effects(self._record, self._record.data_for(data, "a scenario"), changes)
+        return _figure(prediction_plots.effects(table, as_changes(changes)))
+
+    def calibration(self, data: Any = None) -> Figure:
+        """How often alternatives were chosen, against their predicted probability.
+
+        >>> fit.plot.calibration().axes[0].get_xlabel()
+        'Predicted probability'
+        """
+        table = prediction.calibration(self._record, self._record.data_for(data, "calibration"))
+        return _figure(prediction_plots.calibration(table))
+
+    def starts(self) -> Figure:
+        """How far below the best each start of the search ended.
+
+        >>> fit.plot.starts().axes[0].get_title()
+        'Where the starts ended'
+        """
+        return _figure(estimation_plots.starts(self._record), "No start was finished. Fit again.")
+
+    def diagnostics(self) -> Figure:
+        """A posterior's R-hats and sample sizes, its energy, and the traces that mixed worst.
+
+        >>> posterior.plot.diagnostics().axes[0].get_title()
+        'Mixing of every quantity'
+        """
+        if self._record.facts.method != "nuts":
+            raise InputError("Only a result of sample() has chains. For a fit, see plot.starts().")
+        return _figure(estimation_plots.diagnostics(self._record))
+
+    def _choquet(self) -> Record:
+        if not self._record.layout.groups:
+            raise InputError("This model has no Choquet part to plot. Add [choquet.attributes].")
+        return self._record
+
+
+def _figure(panels: list[Panel], lack: str = "There is nothing to plot.") -> Figure:
+    from matplotlib import pyplot
+
+    if not panels:
+        raise InputError(lack)
+    return arranged(panels, pyplot.figure)

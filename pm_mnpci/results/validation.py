@@ -1,0 +1,97 @@
+"""K-fold cross-validation that holds out whole respondents."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy import ndarray
+
+from pm_mnpci.data import ChoiceData
+from pm_mnpci.errors import InputError
+from pm_mnpci.estimation.maximum import INTERRUPTED, Options, find_maximum
+from pm_mnpci.estimation.tasks import Runner
+from pm_mnpci.problem.problem import Problem
+from pm_mnpci.results.probabilities import Predictor, chunk_size, chunks, weights_of
+from pm_mnpci.results.record import Record
+
+
+@dataclass(frozen=True)
+class HeldOut:
+    """What happened to each situation while it was held out, in the order of their labels."""
+
+    fold: ndarray
+    unit: ndarray
+    weight: ndarray
+    log_score: ndarray
+    hit: ndarray
+    converged: tuple[bool, ...]
+
+    def mean(self, values: ndarray, rows: ndarray | slice = slice(None)) -> tuple[float, float]:
+        """The weighted mean, and its standard error clustered by respondent."""
+        weights, values = self.weight[rows], values[rows]
+        count = len(np.unique(self.unit[rows][weights > 0]))
+        if count == 0:
+            return np.nan, np.nan
+        mean = float(np.average(values, weights=weights))
+        totals = np.bincount(self.unit[rows], weights * (values - mean)) / weights.sum()
+        return mean, float(np.sqrt(totals @ totals * count / (count - 1))) if count > 1 else np.nan
+
+    def table(self) -> pd.DataFrame:
+        parts = {str(k + 1): (self.fold == k, ok) for k, ok in enumerate(self.converged)}
+        parts["all"] = (self.fold >= 0, all(self.converged))
+        rows = [
+            (int(own.sum()), *self.mean(self.log_score, own), *self.mean(self.hit, own), ok)
+            for own, ok in parts.values()
+        ]
+        columns = ["situations", "log_score", "log_score_error", "hit_rate", "hit_rate_error"]
+        return pd.DataFrame(rows, pd.Index(parts, name="fold"), [*columns, "converged"])
+
+
+def in_label_order(data: ChoiceData) -> tuple[ChoiceData, ndarray]:
+    """The data sorted by situation, and each one's respondent, so that row order never matters."""
+    data = data.take(np.argsort(data.situations, kind="stable"))
+    if data.respondents is None:
+        return data, np.arange(data.n_situations)
+    return data, pd.factorize(data.respondents)[0]
+
+
+def cross_validate(
+    record: Record, folds: int, effort: float | None, seed: int, runner: Runner
+) -> HeldOut:
+    """Each fold is fitted from scratch: its starts, ranges and levels know nothing held out."""
+    data, unit = in_label_order(record.own_data("cross-validation"))
+    if folds > (count := unit.max() + 1):
+        kind = "situations" if data.respondents is None else "respondents"
+        raise InputError(f"There are {folds} folds for {count} {kind}. Ask for fewer folds.")
+    fold = (np.random.default_rng([seed, 6]).permutation(count) % folds)[unit]
+    effort = record.layout.spec.estimation.effort if effort is None else effort
+    options = Options(effort, seed, penalised=record.facts.method != "mle")
+    log_score, hit, converged = np.empty(len(fold)), np.empty(len(fold)), []
+    for k in range(folds):
+        try:
+            problem = Problem.of(record.layout.spec, data.take(fold != k))
+            found = find_maximum(problem, options, runner)
+            if found.failure == INTERRUPTED:
+                raise KeyboardInterrupt
+            scores = _scores(problem, found.parameters, data.take(fold == k))
+        except InputError as error:
+            raise InputError(
+                f"Fold {k + 1} cannot be held out. {error} More folds or another seed may help."
+            ) from None
+        log_score[fold == k], hit[fold == k] = scores
+        converged.append(found.failure is None)
+    return HeldOut(fold, unit, weights_of(data), log_score, hit, tuple(converged))
+
+
+def _scores(problem: Problem, parameters: ndarray, held: ChoiceData) -> tuple[ndarray, ndarray]:
+    layout, values = problem.layout, problem.space.values(parameters)
+    logs = np.concatenate(
+        [
+            Predictor.of(layout, chunk, values).log_probabilities(values)
+            for chunk in chunks(held, chunk_size(layout))
+        ]
+    )
+    chosen = np.arange(len(logs)), held.chosen
+    # Alternatives that tie for the top share the hit, so that their order is of no account.
+    top = logs >= logs.max(axis=1, keepdims=True) - 1e-9
+    return logs[chosen], top[chosen] / np.maximum(top.sum(axis=1), 1)
