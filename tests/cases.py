@@ -1,12 +1,14 @@
 """Simulated samples with known parameters, made without the package's own utility code."""
 
 from itertools import combinations
+from pathlib import Path
 
 import numpy as np
 
 from pm_mnpci import ChoiceData, Model
 from pm_mnpci.spec.model import Spec
 
+MODELS = Path(__file__).parents[1] / "models"
 # Appendix A.2.1 of the paper, with sets in the order of `subsets`.
 CAPACITY_4 = [0.3, 0.25, 0.2, 0.1, 0.58, 0.53, 0.44, 0.49, 0.36, 0.33, 0.79, 0.68, 0.64, 0.59, 1.0]
 TABLE_O6 = [
@@ -121,3 +123,20 @@ def choquet_of(x="estimate", y="estimate", **settings):
 
 
 GIVEN = choquet_of([2, 8], [3, 7])
+
+
+def twelve_attributes(seed=0):
+    """A 2-additive model with estimated cut-offs, and its true Shapley values."""
+    rng = np.random.default_rng(seed)
+    x = rng.uniform(1, 10, (12, 3000, 5))
+    h = np.stack([membership(x[g], SHAPES[g % 2], POINTS[g % 2]) for g in range(12)], axis=-1)
+    shapley = np.linspace(3, 1, 12) / 24
+    integral = h @ shapley
+    for first, second, index in ((0, 1, 0.12), (2, 3, -0.1), (4, 7, 0.08)):
+        integral -= index / 2 * np.abs(h[..., first] - h[..., second])
+    columns = {f"x{g}": x[g] for g in range(12)}
+    data = ChoiceData.from_arrays(
+        list("ABCDE"), columns, chosen=choose(CONSTANTS + 6 * integral, rng)
+    )
+    attributes = {f"x{g}": {"shape": SHAPES[g % 2], "cutoffs": "estimate"} for g in range(12)}
+    return Model(data, choquet={"attributes": attributes, "order": 2}), shapley

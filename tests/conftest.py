@@ -1,3 +1,5 @@
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -15,3 +17,11 @@ def shared_data():
     if not SHARED_DATA.is_dir():
         pytest.skip("the public surveys are not in ../shared/data")
     return SHARED_DATA
+
+
+def pytest_configure(config):
+    """Compile the kernels once, before parallel workers would each do so."""
+    if getattr(config.option, "numprocesses", None) and not hasattr(config, "workerinput"):
+        subprocess.run(
+            [sys.executable, "-m", "pm_mnpci", "demo"], stdout=subprocess.DEVNULL, check=False
+        )

@@ -12,7 +12,7 @@ from pm_mnpci.problem.quantities import kind_of
 
 # The limits past which sampling has failed. An R-hat above _GOOD_R_HAT only earns a remark.
 _MOST_R_HAT, _GOOD_R_HAT, _LEAST_ESS, _MOST_DIVERGENT = 1.05, 1.01, 100, 0.01
-_STILL_PRIOR = 0.8
+_STILL_PRIOR = 0.75
 
 
 def with_diagnostics(table: pd.DataFrame, reported: ndarray) -> pd.DataFrame:
@@ -73,13 +73,13 @@ def remarks(table: pd.DataFrame, diverging: ndarray) -> Iterator[str]:
 
 
 def still_prior(table: pd.DataFrame, posterior: ndarray, prior: ndarray) -> Iterator[str]:
-    """Compare the middle halves, which heavy tails do not disturb."""
+    """Compare the middle 80%, which heavy tails do not disturb."""
     (low, middle, high), (prior_low, prior_middle, prior_high) = (
-        np.quantile(draws.reshape(-1, len(table)), [0.25, 0.5, 0.75], axis=0)
+        np.quantile(draws.reshape(-1, len(table)), [0.1, 0.5, 0.9], axis=0)
         for draws in (posterior, prior)
     )
     width = prior_high - prior_low
-    unmoved = (high - low > _STILL_PRIOR * width) & (np.abs(middle - prior_middle) < 0.5 * width)
+    unmoved = (high - low > _STILL_PRIOR * width) & (np.abs(middle - prior_middle) < 0.25 * width)
     read = [kind_of(name) not in ("capacity", "mobius") for name in table.index]
     if len(names := table.index[unmoved & read & (table["status"] != "fixed")]):
         yield (

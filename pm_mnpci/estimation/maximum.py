@@ -11,7 +11,7 @@ from pm_mnpci.estimation import nesting
 from pm_mnpci.estimation.climb import climb
 from pm_mnpci.estimation.objective import Objective, Peak
 from pm_mnpci.estimation.precision import ACCEPTABLE_MOVE, Precision, measure
-from pm_mnpci.estimation.search import Outcome, Search
+from pm_mnpci.estimation.search import Outcome, Search, distinct_leaders
 from pm_mnpci.estimation.starts import Start
 from pm_mnpci.estimation.tasks import Runner
 from pm_mnpci.estimation.verdict import settle
@@ -98,7 +98,17 @@ def _given_starts(
 
 
 def refined(objective: Objective, start: ndarray) -> Peak:
-    return climb(objective, start, 40, 2e-3, ridge=1.0)
+    """Climb, and judge the end on other points: a climb can profit from its own points' noise."""
+    peak = climb(objective, start, 30, 2e-3, ridge=1.0)
+    if objective.space.free_chains:  # SLSQP stalls at kinks, and a fresh start often gets past them
+        peak = climb(objective, peak.parameters, 15, 2e-3, ridge=1.0)
+    likelihood = objective.likelihood
+    if not likelihood.plan.simulated:
+        return peak
+    rule = replace(likelihood.rule, points=8 * likelihood.rule.points)
+    judge = replace(likelihood.tuned(peak.parameters), rule=rule)
+    noise = likelihood.value(peak.parameters) - judge.value(peak.parameters)
+    return Peak(peak.parameters, peak.value - noise / objective.weight)
 
 
 def _refine(
@@ -108,14 +118,19 @@ def _refine(
     objective = found.objective = found.objective.on(
         found.objective.likelihood.tuned(found.parameters)
     )
-    leaders = search.leaders(ceil(4 * max(effort, 0.25) ** 0.5))
+    count = ceil(3 * max(effort, 0.25) ** 0.5)
+    near, far = (
+        distinct_leaders(search.outcomes, objective.space, count, apart) for apart in (0.1, 0.5)
+    )
+    leaders = list({id(leader): leader for leader in near + far}.values())
     points = [
         x.parameters
         for x in leaders
         if x.value >= leaders[0].value - _WORTH_REFINING or x is leaders[0]
     ]
     runner.progress.begin("Refining the best", len(points))
-    peaks = runner.map(partial(refined, objective), points)
+    quick = objective.on(objective.likelihood.quick(objective.likelihood.rule.points))
+    peaks = runner.map(partial(refined, quick), points)
     # The search's likelihood is approximate; a given start must not lose to that error.
     peaks += [
         refined(objective, start.candidates[0])

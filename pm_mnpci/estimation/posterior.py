@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
+from scipy import optimize
 
 from pm_mnpci.estimation import account, diagnostics, findings, intervals, precision
 from pm_mnpci.estimation.estimate import FIXED, FREE, Estimate, Facts, finite
@@ -71,7 +72,7 @@ def estimate_posterior(
     notes += [
         *(() if failures else diagnostics.remarks(table, diverging)),
         *diagnostics.still_prior(
-            table, reported, prior_draws(space, 200, seed) @ space.quantities.matrix.T
+            table, reported, prior_draws(space, 300, seed) @ space.quantities.matrix.T
         ),
         *findings.about_posterior(tuned, centre, table),
         *plain.notes,
@@ -221,11 +222,14 @@ def _recheck(
 
 
 def prior_draws(space: Space, count: int, seed: int) -> ndarray:
-    """The layout's values, by NUTS on the prior alone: the uniform capacity has no direct sampler."""
+    """The layout's values, by NUTS on the prior alone: not every prior has a direct sampler."""
     mapping = Parameterisation(space)
     build = partial(models.unconstrained_model, None, LogPrior(space), mapping)
+    density = models.Compiled(build)
+    # A user's prior may lie far from the default's centre.
+    mode = optimize.minimize(
+        lambda z: tuple(-x for x in density(z)), np.zeros(mapping.size), jac=True
+    ).x
     sampling = Sampling(draws=max(count, 4), tune=100, chains=1, target_accept=0.85)
-    positions = run_chains(build, [np.full(mapping.size, 0.5)], sampling, seed, False).positions[
-        0, :count
-    ]
+    positions = run_chains(build, [mode + 1e-3], sampling, seed, False).positions[0, :count]
     return np.array([space.values(mapping(position)[0]) for position in positions])

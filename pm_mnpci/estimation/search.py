@@ -24,10 +24,11 @@ from pm_mnpci.problem.space import Space
 
 # Starts that end this close in log-likelihood count as reaching the same value.
 SAME_VALUE = 0.5
-_COARSE_POINTS = 8
+# By whether the covariance is estimated, which can chase the points' noise.
+_COARSE_POINTS = {False: 8, True: 13}
 _MOST_SITUATIONS = 12_000
 # Near a singular covariance, a climb on few points would fit their noise.
-_BLEND = 0.03
+_BLEND = 0.05
 _ROUNDING = 0.2
 _ROUND = 8
 
@@ -65,7 +66,8 @@ def coarse_version(objective: Objective, rng: Generator) -> Objective:
     if len(likelihood) > 2 * _MOST_SITUATIONS:
         rows = np.sort(rng.choice(len(likelihood), _MOST_SITUATIONS, replace=False))
         likelihood = likelihood.take(rows)
-    points = _COARSE_POINTS * (1 if len(objective.space.layout.alternatives) < 7 else 2)
+    points = _COARSE_POINTS[bool(objective.space.covariance.free.any())]
+    points *= 1 if len(objective.space.layout.alternatives) < 7 else 2
     return objective.on(
         replace(likelihood, rule=Rule()).quick(points), blend=_BLEND * likelihood.plan.simulated
     )

@@ -73,8 +73,10 @@ def varied(space: Space, parent: ndarray, others: list[ndarray], rng: Generator)
             [layout.covariance, *(group.positions for group in layout.groups)]
         )
         point[loosened] += 0.3 * (space.neutral - parent)[loosened]
-        _redraw(space, chain, point, rng)
-        return Start(move, [space.nearest(point)], rounded_first=True)
+        drawn = np.tile(point, (rng.choice([1, 6]), 1))
+        for candidate in drawn:
+            _redraw(space, chain, candidate, rng)
+        return Start(move, [space.nearest(candidate) for candidate in drawn], rounded_first=True)
     if len(candidates) == 0:
         return Start("shaken", [_shaken(space, parent, rng)])
     return Start(move, [space.nearest(candidate) for candidate in candidates])
@@ -100,6 +102,7 @@ def _values(space: Space, chain: Chain, levels: ndarray, rng: Generator) -> ndar
 
 def _redraw(space: Space, chain: Chain, point: ndarray, rng: Generator) -> None:
     count = len(chain.positions)
-    shares = np.r_[0.8, np.full(count - 1, 2.0), 0.8]
+    outside, between = (0.8, 2.0) if rng.random() < 0.65 else (1.2, 0.8)
+    shares = np.r_[outside, np.full(count - 1, between), outside]
     point[chain.all_positions] = 0.0
     point[list(chain.positions)] = _values(space, chain, np.cumsum(rng.dirichlet(shares))[:-1], rng)

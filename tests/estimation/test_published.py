@@ -1,13 +1,11 @@
 """Fits of public surveys, against published figures and an independent prototype's maxima."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 
 import pm_mnpci as mnp
+from tests.cases import MODELS
 
-MODELS = Path(__file__).parents[2] / "models"
 BHATLIB = ["asc[SR]", "asc[TR]", "beta[IVTT]", "beta[OVTT]", "beta[COST]"]
 
 
