@@ -20,12 +20,16 @@ if TYPE_CHECKING:
     from pm_mnpci.spec.model import Parameters as Parameters
     from pm_mnpci.spec.priors import Prior as Prior
     from pm_mnpci.spec.priors import Priors as Priors
+    from pm_mnpci.spec.simulation import Simulation as Simulation
     from pm_mnpci.spec.utility import Choquet as Choquet
     from pm_mnpci.spec.utility import Decreasing as Decreasing
     from pm_mnpci.spec.utility import Increasing as Increasing
     from pm_mnpci.spec.utility import Linear as Linear
     from pm_mnpci.spec.utility import Trapezoidal as Trapezoidal
     from pm_mnpci.spec.utility import Triangular as Triangular
+    from pm_mnpci.study.result import Study as Study
+    from pm_mnpci.study.result import load_study as load_study
+    from pm_mnpci.study.running import run_study as run_study
 
 _MODULES = {"blocks": "graph.blocks", "capacity": "capacity"}
 _HOMES = {
@@ -41,11 +45,15 @@ _HOMES = {
     "Prior": "spec.priors",
     "Priors": "spec.priors",
     "Result": "model.result",
+    "Simulation": "spec.simulation",
+    "Study": "study.result",
     "Trapezoidal": "spec.utility",
     "Triangular": "spec.utility",
     "compare": "model.comparing",
     "export": "results.export",
     "load": "model.result",
+    "load_study": "study.result",
+    "run_study": "study.running",
 }
 __all__ = sorted([*_HOMES, *_MODULES])
 

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import pm_mnpci
-from pm_mnpci.cli import fitting, using
+from pm_mnpci.cli import fitting, study, using
 from pm_mnpci.cli.common import BAD_INPUT
 from pm_mnpci.errors import InputError
 
@@ -23,6 +23,7 @@ for _command in (fitting.demo, fitting.init, fitting.check, fitting.fit):
     app.command()(_command)
 for _using in (using.predict, using.effects, using.compare, using.report):
     app.command()(_using)
+app.command()(study.study)
 
 
 def _show_version(wanted: bool) -> None:

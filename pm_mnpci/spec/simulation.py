@@ -13,7 +13,8 @@ class Simulation(Frozen):
 
     With `situations`, each sample draws every column of `uniform` anew between its two limits, for
     each of the `alternatives`. Without it, every sample uses the model's own data. `compare` names
-    other model files to fit to the same samples, and `changes` scenarios to evaluate.
+    other model files to fit to the same samples. The effect of each of the `changes` is found at
+    the true and the estimated values; "cost[{alternative}] - 25%" changes each alternative in turn.
 
     >>> design = {"situations": 500, "alternatives": ["A", "B"], "uniform": {"x": [1, 10]}}
     >>> Simulation(truth={"asc[B]": 0.5, "beta[x]": -0.3}, **design).situations
@@ -21,7 +22,7 @@ class Simulation(Frozen):
     """
 
     truth: Table[float]
-    situations: Annotated[int, Field(ge=10, le=10_000_000)] | None = None
+    situations: Annotated[int, Field(ge=10)] | None = None
     alternatives: Annotated[Names, Field(max_length=limits.MAX_ALTERNATIVES)] = ()
     uniform: Table[tuple[float, float]] = Field(default_factory=dict)
     compare: Names = ()
@@ -33,13 +34,21 @@ class Simulation(Frozen):
 
     @model_validator(mode="after")
     def _whole_design(self) -> Self:
-        given = [self.situations is not None, len(self.alternatives) > 1, bool(self.uniform)]
-        if any(given) and not all(given):
+        given = [self.situations, self.alternatives, self.uniform]
+        if any(given) and not (all(given) and len(self.alternatives) > 1):
             raise ValueError(
                 "A generated design needs `situations`, two or more `alternatives`, and `uniform`. "
                 "Give all three, or none to use the table in [data]."
             )
         for name, (low, high) in self.uniform.items():
-            if not low < high:
-                raise ValueError(f"uniform.{name} is [{low}, {high}]. Put the lower limit first.")
+            if not 0 < high - low < float("inf"):
+                raise ValueError(
+                    f"uniform.{name} is [{low}, {high}]. Give a finite range, lower limit first."
+                )
+        cells = (self.situations or 0) * len(self.alternatives) * len(self.uniform)
+        if cells > limits.MAX_CELLS:
+            raise ValueError(
+                f"The design has {cells:,} values, and the limit is {limits.MAX_CELLS:,}. "
+                "Use fewer `situations`."
+            )
         return self

@@ -1,0 +1,83 @@
+"""A worker's task: draw one sample, fit it once, and say what came out."""
+
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+from pm_mnpci.errors import InputError
+from pm_mnpci.estimation.estimate import finite
+from pm_mnpci.estimation.findings import least_eigenvalue
+from pm_mnpci.model.model import Model
+from pm_mnpci.model.running import working
+from pm_mnpci.results.record import Record
+from pm_mnpci.study.effects import effects_of
+from pm_mnpci.study.plan import Plan, Recipe
+from pm_mnpci.study.samples import Sample, with_derived
+from pm_mnpci.study.saved import Interval, Outcome
+
+# The least eigenvalue of the errors' correlations below which a fit warns of singularity.
+_SINGULAR = 0.01
+
+
+def release() -> str:
+    return version("pm-mnpci")
+
+
+def replicate(plan: Plan, position: int, number: int, wanted_release: str) -> Outcome:
+    if release() != wanted_release:
+        raise InputError(
+            f"A worker has pm-mnpci {release()}, and this is {wanted_release}. Install one release "
+            "everywhere."
+        )
+    with working(cores=1, progressbar=False):
+        try:
+            figures = _figures(plan, plan.recipes[position], plan.population.sample(number))
+        except (MemoryError, OSError, ImportError):
+            raise  # the machine's fault, not the estimator's, so the next run must try again
+        except Exception as error:
+            figures = {"error": f"{type(error).__name__}: {error}"}
+    return Outcome(replication=number, version=wanted_release, **figures)
+
+
+def _figures(plan: Plan, recipe: Recipe, sample: Sample) -> dict[str, Any]:
+    record = _fit(recipe, sample)
+    facts, table = record.facts, record.estimate.table.copy()
+    if recipe.spec.estimation.bootstrap and not facts.draws.startswith("bootstrap"):
+        # The fit fell back on Wald intervals, which must not pass for the bootstrap's.
+        table[["std_error", "lower", "upper"]] = np.nan
+    parameters = {
+        name: Interval(
+            status=row["status"],
+            **{key: finite(row[key]) for key in ("estimate", "std_error", "lower", "upper")},
+        )
+        for name, row in table.to_dict("index").items()
+    }
+    usable = facts.log_likelihood is not None
+    changes = plan.population.simulation.changes if usable else ()
+    return {
+        "converged": facts.converged,
+        "singular": usable and _is_singular(record),
+        "log_likelihood": facts.log_likelihood,
+        "aic": record.criteria["aic"],
+        "warnings": facts.warnings,
+        "assumed": facts.assumed,
+        "parameters": parameters,
+        "effects": effects_of(sample, record, changes),
+    }
+
+
+def _fit(recipe: Recipe, sample: Sample) -> Record:
+    """As a user would: the model holds no `[simulation]`, so it cannot know the truth."""
+    parts = {key: value for key, value in recipe.spec if key != "data"}
+    model = Model(with_derived(recipe.spec, sample.data), **parts)
+    alone: dict[str, Any] = {"cores": 1, "progressbar": False}
+    if recipe.method == "nuts":
+        return model.sample(random_seed=sample.seed, **alone, **recipe.sampling)._record
+    return model.fit(recipe.method, seed=sample.seed, **alone)._record
+
+
+def _is_singular(record: Record) -> bool:
+    layout = record.layout
+    matrix = layout.error_covariance(record.estimate.values[layout.covariance])
+    return least_eigenvalue(matrix[np.ix_(layout.others, layout.others)]) < _SINGULAR

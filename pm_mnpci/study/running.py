@@ -1,0 +1,130 @@
+"""Running a study: find what is missing, hand it out, and keep each outcome as it arrives."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import Executor, as_completed
+from contextlib import contextmanager
+from typing import Any
+
+from pm_mnpci.errors import InputError
+from pm_mnpci.estimation.progress import showing_progress
+from pm_mnpci.kernels.blocks import thread_count
+from pm_mnpci.model.running import checked_count
+from pm_mnpci.results.files import PathLike
+from pm_mnpci.study import workers
+from pm_mnpci.study.folder import Folder
+from pm_mnpci.study.plan import Options, Plan, Source, make_plan
+from pm_mnpci.study.replication import release, replicate
+from pm_mnpci.study.result import Study, study_of
+from pm_mnpci.study.saved import Outcome, Series
+
+
+def run_study(
+    model: Source,
+    replications: int = 50,
+    *,
+    method: str | Sequence[str] = "mle",
+    compare: Sequence[Source] | Mapping[str, Source] = (),
+    data: Any = None,
+    out: PathLike | None = None,
+    seed: int = 0,
+    effort: float | None = None,
+    errors: str | None = None,
+    bootstrap: int | None = None,
+    draws: int | None = None,
+    tune: int | None = None,
+    chains: int | None = None,
+    target_accept: float | None = None,
+    cores: int | None = None,
+    scheduler: str | None = None,
+    executor: Executor | None = None,
+    progressbar: bool | None = None,
+) -> Study:
+    """Draw samples from a model's `simulation`, fit each, and measure how well the truth returns.
+
+    `model` is a model file, a `Model`, or a dictionary with a model file's keys. `compare` lists
+    more of these, or maps names to them, to fit to the same samples. `method` is "mle", "map",
+    "nuts" or a list of them; `bootstrap` adds its intervals beside the MLE's (or MAP's). In the
+    folder `out`, each fit is saved as it ends, and a second call does only what is missing.
+
+    Fits run in a process for each of the `cores`, so a script must call this under
+    `if __name__ == "__main__":`. A Dask `scheduler`'s address, or an `executor`, replaces them.
+
+    >>> from concurrent.futures import ThreadPoolExecutor  # starts sooner than processes
+    >>> design = {"situations": 200, "alternatives": ["A", "B"], "uniform": {"x": [0, 2]}}
+    >>> simulation = mnp.Simulation(truth={"asc[B]": 0.5, "beta[x]": -1}, **design)
+    >>> tiny = {"linear": mnp.Linear(generic=["x"]), "simulation": simulation}
+    >>> study = mnp.run_study(tiny, replications=2, effort=0, executor=ThreadPoolExecutor(1))
+    >>> study.parameters["truth"].tolist(), study.fits["converged"].tolist()
+    ([0.5, -1.0], [2])
+    """
+    options = Options(
+        method,
+        seed,
+        {"effort": effort, "errors": errors, "bootstrap": bootstrap},
+        {"draws": draws, "tune": tune, "chains": chains, "target_accept": target_accept},
+    )
+    plan = make_plan(model, data, compare, options)
+    return carry_out(plan, replications, out, cores, scheduler, executor, progressbar)
+
+
+def carry_out(
+    plan: Plan,
+    replications: int,
+    out: PathLike | None,
+    cores: int | None = None,
+    scheduler: str | None = None,
+    executor: Executor | None = None,
+    progressbar: bool | None = None,
+    log: Callable[[str], None] | None = None,
+) -> Study:
+    numbers = range(1, checked_count("replications", replications, 1) + 1)
+    if sum(place is not None for place in (cores, scheduler, executor)) > 1:
+        raise InputError("`cores`, `scheduler` and `executor` each say where to fit. Give one.")
+    cores = thread_count() if cores is None else checked_count("cores", cores, 1)
+    estimators = [recipe.estimator for recipe in plan.recipes]
+    folder = None if out is None else Folder(out)
+    done: list[dict[int, Outcome]] = [{} for _ in estimators]
+    if folder is not None:
+        folder.claim(plan.truth, estimators)
+        done = [folder.outcomes(estimator) for estimator in estimators]
+    missing = [(k, n) for n in numbers for k, own in enumerate(done) if n not in own]
+    if missing:
+        with (
+            _place(plan, min(cores, len(missing)), scheduler, executor) as (pool, handle),
+            showing_progress(progressbar) as progress,
+        ):
+            saved = len(numbers) * len(estimators) - len(missing)
+            progress.begin(f"{len(missing)} fits to do, {saved} saved", len(missing))
+            futures = {pool.submit(replicate, handle, *task, release()): task for task in missing}
+            try:
+                for count, future in enumerate(as_completed(futures), start=saved + 1):
+                    k, number = futures[future]
+                    done[k][number] = future.result()
+                    if folder is not None:
+                        folder.keep(estimators[k], done[k][number])
+                    progress.advance()
+                    if log is not None:
+                        log(f"{count} of {saved + len(missing)} fits are done.")
+            finally:
+                for future in futures if executor is not None else ():
+                    future.cancel()
+    pairs = zip(estimators, done, strict=True)
+    study = study_of(plan.truth, [Series(x, [own[n] for n in numbers]) for x, own in pairs])
+    if out is not None:
+        study.save(out)
+    return study
+
+
+@contextmanager
+def _place(
+    plan: Plan, cores: int, scheduler: str | None, executor: Executor | None
+) -> Iterator[tuple[Executor, Any]]:
+    """An executor, and what stands for the plan in its tasks."""
+    if executor is not None:
+        yield executor, plan
+    elif scheduler is not None:
+        with workers.dask_cluster(scheduler, plan) as cluster:
+            yield cluster
+    else:
+        with workers.local_processes(cores) as pool:
+            yield pool, plan

@@ -1,0 +1,113 @@
+"""Where replications run: in local processes, or on a Dask cluster."""
+
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from concurrent.futures import CancelledError, Executor, ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
+from multiprocessing.connection import Connection
+from typing import Any
+
+from pm_mnpci.errors import InputError
+
+_THREAD_LIMITS = (
+    "MNPCI_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+)  # fmt: skip
+_CONNECTION_SECONDS = 5
+_RESUME = "Run again: with a folder for its results, the study does only what is missing."
+
+
+@contextmanager
+def local_processes(count: int) -> Iterator[Executor]:
+    """Fresh processes, since threads share one interpreter and forking a threaded one can hang."""
+    context = multiprocessing.get_context("spawn")
+    lifeline, held = context.Pipe(duplex=False)
+    pool = ProcessPoolExecutor(count, context, initializer=_prepare_worker, initargs=(lifeline,))
+    try:
+        yield pool
+        pool.shutdown()
+    except BrokenProcessPool:
+        raise InputError(
+            "A worker process died. If memory ran out, use fewer `cores`. In a script, start the "
+            f'study under `if __name__ == "__main__":`. {_RESUME}'
+        ) from None
+    finally:
+        held.close()
+        pool.shutdown(cancel_futures=True)
+        lifeline.close()
+
+
+def _prepare_worker(lifeline: Connection) -> None:
+    os.environ.update(dict.fromkeys(_THREAD_LIMITS, "1"))
+    # A fit answers Ctrl-C with its best point so far, which must not be saved as a replication.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_exit_with, args=(lifeline,), daemon=True).start()
+
+
+def _exit_with(lifeline: Connection) -> None:
+    """The pipe closes when the study stops, even if it was killed."""
+    try:
+        lifeline.poll(None)
+    finally:
+        os._exit(1)
+
+
+@contextmanager
+def dask_cluster(address: str, shared: Any) -> Iterator[tuple[Executor, Any]]:
+    """An executor, and a handle that stands for `shared` in its tasks, so that it is sent once."""
+    try:
+        import distributed
+    except ImportError:
+        raise InputError(
+            "A scheduler needs Dask. In the folder of pm-mnpci's source, run: pip install '.[dask]'"
+        ) from None
+    try:
+        client = distributed.Client(address, timeout=_CONNECTION_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(
+            f"Cannot reach a Dask scheduler at {address!r} ({error}). Start one with `dask "
+            "scheduler` and give the address that it prints, or leave it out to use this machine."
+        ) from None
+    try:
+        _remark_on(client.nthreads())
+        # Unlike scattered data, a task's result is made again if its worker is lost.
+        yield client.get_executor(pure=False), client.submit(_unwrap, _Parcel(shared), pure=False)
+    except distributed.KilledWorker:
+        raise InputError(
+            f"One replication has killed several workers. Give them more memory. {_RESUME}"
+        ) from None
+    except (CancelledError, distributed.comm.CommClosedError):
+        raise InputError(f"The scheduler at {address!r} dropped the work. {_RESUME}") from None
+    except ImportError as error:
+        raise InputError(
+            f"The cluster lacks a package ({error}). Install pm-mnpci for scheduler and workers."
+        ) from None
+    finally:
+        client.close()
+
+
+class _Parcel:
+    """Dask takes dataclasses apart to look for futures. It leaves this alone."""
+
+    def __init__(self, content: Any) -> None:
+        self.content = content
+
+
+def _unwrap(parcel: _Parcel) -> Any:
+    return parcel.content
+
+
+def _remark_on(threads: dict[str, int]) -> None:
+    if not threads:
+        print("The scheduler has no workers yet. The study waits for them.", file=sys.stderr)
+    elif max(threads.values()) > 1:
+        print(
+            "Some workers have several threads, which slow each other down. Start them with "
+            "--nthreads 1, and --nworkers for the number of cores.",
+            file=sys.stderr,
+        )
