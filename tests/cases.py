@@ -98,7 +98,7 @@ def model_of(spec, data, **changes):
 
 
 def two_attributes(seed=0, situations=600, alternatives=3, **data_keys):
-    """A small sample with a strong signal: scale 4, masses 0.2, 0.3 and 0.5, and exact probabilities."""
+    """A small sample with a strong signal: scale 4, and masses 0.2, 0.3 and 0.5."""
     rng = np.random.default_rng(seed)
     x, y = rng.uniform(0, 10, (2, situations, alternatives))
     h = np.stack(

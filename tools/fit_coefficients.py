@@ -71,7 +71,8 @@ def main():
             [polynomial(mills, low, 1, d) for low, d in ((-0.6, 8), (-1, 20))],
         ),
         "QUANTILE_ABOVE": (
-            "Numerator of quantile(p) / (2p - 1) in sqrt(c^2 - log(4p(1 - p))) - c, for c = QUANTILE_OFFSET",
+            "Numerator of quantile(p) / (2p - 1) in sqrt(c^2 - log(4p(1 - p))) - c, for c = "
+            "QUANTILE_OFFSET",
             [above for above, _ in quantiles],
         ),
         "QUANTILE_BELOW": ("Its denominator", [below for _, below in quantiles]),

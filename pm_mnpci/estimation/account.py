@@ -21,7 +21,9 @@ def about_model(problem: Problem) -> dict[str, str]:
     first = layout.alternatives[layout.others[0]]
     said = {
         "base": layout.encoding.base,
-        "normalisation": f"the error of {first} minus that of {layout.encoding.base} has variance 1",
+        "normalisation": (
+            f"the error of {first} minus that of {layout.encoding.base} has variance 1"
+        ),
         "covariance": layout.spec.covariance,
     }
     if data.respondents is not None:
@@ -69,7 +71,10 @@ def about_search(found: Maximum, starts: pd.DataFrame) -> dict[str, str]:
     reached = int(starts["reached_best"].sum())
     return {
         "integration": integration,
-        "search": f"{optimiser}; {reached} of {len(starts)} starts came within {SAME_VALUE} of the best value",
+        "search": (
+            f"{optimiser}; {reached} of {len(starts)} starts came within {SAME_VALUE} of the best "
+            "value"
+        ),
         "convergence": f"NO: {found.failure}"
         if found.failure
         else "finite, feasible, and no direction of ascent found",
@@ -79,8 +84,8 @@ def about_search(found: Maximum, starts: pd.DataFrame) -> dict[str, str]:
 def search_warnings(found: Maximum, starts: pd.DataFrame, table: pd.DataFrame) -> Iterator[str]:
     if found.failure:
         yield (
-            f"Not converged: {found.failure}. These are the best values so far; do not publish them. "
-            "Fit again, with a higher `effort` or a simpler model if it recurs."
+            f"Not converged: {found.failure}. These are the best values so far; do not publish "
+            "them. Fit again, with a higher `effort` or a simpler model if it recurs."
         )
         return
     if starts["reached_best"].sum() == 1:
@@ -118,6 +123,7 @@ def _rival(found: Maximum, table: pd.DataFrame) -> Iterator[str]:
             yield (
                 f"A rival maximum is only {gap:.2f} lower in log-likelihood and tells a different "
                 f"story: {table.index[worst]} is {other[worst]:.3g} there, not "
-                f"{table['estimate'].iloc[worst]:.3g}.{others} The data do not settle which is right."
+                f"{table['estimate'].iloc[worst]:.3g}.{others} The data do not settle which is "
+                "right."
             )
             return

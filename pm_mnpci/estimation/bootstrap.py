@@ -1,6 +1,7 @@
 """The bootstrap over respondents, and the short search that each replicate makes."""
 
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 from numpy import ndarray
@@ -10,7 +11,8 @@ from pm_mnpci.estimation import starts
 from pm_mnpci.estimation.climb import climb
 from pm_mnpci.estimation.maximum import Maximum
 from pm_mnpci.estimation.objective import Objective, Peak
-from pm_mnpci.estimation.search import coarse_version, run_start
+from pm_mnpci.estimation.search import Climber
+from pm_mnpci.estimation.coarse import subsampled
 from pm_mnpci.estimation.starts import Start
 from pm_mnpci.estimation.tasks import Runner
 from pm_mnpci.estimation.verdict import settle
@@ -25,15 +27,13 @@ def short_search(
     space, best = objective.space, leaders[0]
     objective = objective.on(objective.likelihood.tuned(best))
     if space.free_chains:
-        exact = coarse_version(objective, rng)
-        rounded = exact.on(rounding=0.2)
+        climber = Climber(subsampled(objective, rng), anchor=best)
         peaks = [
-            run_start(exact, rounded, Start("leader", [point], k == 0))
-            for k, point in enumerate([best, *leaders])
+            climber(Start("leader", [point], k == 0)) for k, point in enumerate([best, *leaders])
         ]
-        for _ in range(_VARIATIONS):
+        for move in islice(starts.moves(space, rng), _VARIATIONS):
             parents = [peak.parameters for peak in sorted(peaks, key=lambda peak: -peak.value)]
-            peaks.append(run_start(exact, rounded, starts.varied(space, parents[0], parents, rng)))
+            peaks.append(climber(starts.varied(space, move, parents[0], parents, rng)))
         best = max(peaks, key=lambda peak: peak.value).parameters
     else:
         best = climb(objective, best, 20, 0.1).parameters

@@ -1,4 +1,4 @@
-"""One local maximisation: SLSQP with the explicit constraints, or L-BFGS through the simplex maps."""
+"""One local maximisation: SLSQP with explicit constraints, or L-BFGS through the simplex maps."""
 
 import numpy as np
 from numpy import ndarray

@@ -36,8 +36,8 @@ def failures(table: pd.DataFrame, reported: ndarray, diverging: ndarray) -> Iter
     free = table[table["status"] != "fixed"]
     if diverging.mean() > _MOST_DIVERGENT:
         yield (
-            f"{diverging.sum():,} of {diverging.size:,} draws diverged, so the sampler missed part of "
-            "the posterior. Raise `target_accept` to 0.95, or use stronger priors."
+            f"{diverging.sum():,} of {diverging.size:,} draws diverged, so the sampler missed "
+            "part of the posterior. Raise `target_accept` to 0.95, or use stronger priors."
         )
     r_hat, ess = free["r_hat"].fillna(np.inf), free["ess_bulk"].fillna(0.0)
     if r_hat.max() > _MOST_R_HAT:
@@ -52,23 +52,26 @@ def failures(table: pd.DataFrame, reported: ndarray, diverging: ndarray) -> Iter
             )
         else:
             yield (
-                f"The chains disagree: R-hat is {r_hat.max():.2f} for {worst}, above {_MOST_R_HAT}. "
-                "Raise `draws` and `tune`."
+                f"The chains disagree: R-hat is {r_hat.max():.2f} for {worst}, above "
+                f"{_MOST_R_HAT}. Raise `draws` and `tune`."
             )
     if ess.min() < _LEAST_ESS:
         yield (
-            f"The effective sample size of {ess.idxmin()} is {ess.min():.0f}, below {_LEAST_ESS}, so "
-            "its interval is not reliable. Raise `draws`."
+            f"The effective sample size of {ess.idxmin()} is {ess.min():.0f}, below {_LEAST_ESS}, "
+            "so its interval is not reliable. Raise `draws`."
         )
 
 
 def remarks(table: pd.DataFrame, diverging: ndarray) -> Iterator[str]:
     if 0 < diverging.mean() <= _MOST_DIVERGENT:
-        yield f"{diverging.sum():,} of {diverging.size:,} draws diverged. Raise `target_accept` to remove them."
+        yield (
+            f"{diverging.sum():,} of {diverging.size:,} draws diverged. Raise `target_accept` to "
+            "remove them."
+        )
     if _GOOD_R_HAT < table["r_hat"].max() <= _MOST_R_HAT:
         yield (
-            f"R-hat is {table['r_hat'].max():.3f} for {table['r_hat'].idxmax()}. Before publishing, "
-            f"raise `draws` until it is at most {_GOOD_R_HAT}."
+            f"R-hat is {table['r_hat'].max():.3f} for {table['r_hat'].idxmax()}. Before "
+            f"publishing, raise `draws` until it is at most {_GOOD_R_HAT}."
         )
 
 
@@ -83,6 +86,6 @@ def still_prior(table: pd.DataFrame, posterior: ndarray, prior: ndarray) -> Iter
     read = [kind_of(name) not in ("capacity", "mobius") for name in table.index]
     if len(names := table.index[unmoved & read & (table["status"] != "fixed")]):
         yield (
-            f"The posterior of {listing(names, most=8)} is still its prior: the data say little about "
-            "it. Do not report it as a finding."
+            f"The posterior of {listing(names, most=8)} is still its prior: the data say little "
+            "about it. Do not report it as a finding."
         )

@@ -95,14 +95,15 @@ def _choquet(table: pd.DataFrame) -> Iterator[str]:
         scale, error = free.at["scale", "estimate"], free.at["scale", "std_error"]
         if scale < _NO_SCALE or (scale < 2 * error and scale < 1):
             yield (
-                f"The scale is near zero ({scale:.2g}): the Choquet part explains almost nothing, so "
-                "its Shapley values, interactions and cut-offs mean nothing. Check each `shape`."
+                f"The scale is near zero ({scale:.2g}): the Choquet part explains almost nothing, "
+                "so its Shapley values, interactions and cut-offs mean nothing. Check each "
+                "`shape`."
             )
     for name, value in free["estimate"].items():
         if kind_of(name) == "shapley" and value < _NO_IMPORTANCE:
             yield (
-                f"The Shapley value of {label_of(name)!r} is zero, so its cut-offs mean nothing. Its "
-                "direction may be wrong: try the opposite `shape`, or remove the attribute."
+                f"The Shapley value of {label_of(name)!r} is zero, so its cut-offs mean nothing. "
+                "Its direction may be wrong: try the opposite `shape`, or remove the attribute."
             )
 
 
@@ -124,15 +125,16 @@ def _cutoffs(likelihood: Likelihood, parameters: ndarray) -> Iterator[str]:
         ):
             if not beyond.any() and space.plane.basis[chain.positions[k]].any():
                 yield (
-                    f"{names[k]} is on the edge of the observed range: no cut-off seen on the {side} "
-                    f"side of {chain.name!r}. Do not report it as a threshold."
+                    f"{names[k]} is on the edge of the observed range: no cut-off seen on the "
+                    f"{side} side of {chain.name!r}. Do not report it as a threshold."
                 )
         for k in (k for k in range(1, len(names)) if chain.attribute.strict(k)):
             count = int(((x > own[:, k - 1] + margin) & (x < own[:, k] - margin)).sum())
             if count < max(_FEW_ON_RAMP, 0.015 * len(x)):
                 yield (
-                    f"Almost no data lie on the ramp from {names[k - 1]} to {names[k]} ({count:,} of "
-                    f"{len(x):,} values). It acts as a step, and its points are poorly determined."
+                    f"Almost no data lie on the ramp from {names[k - 1]} to {names[k]} ({count:,} "
+                    f"of {len(x):,} values). It acts as a step, and its points are poorly "
+                    "determined."
                 )
 
 

@@ -79,7 +79,7 @@ def with_wald(
 
 
 def _profile_limit(objective: Objective, parameters: ndarray, row: ndarray) -> ndarray:
-    """Move a point in from the range's edge until the profile likelihood has fallen to its 95% limit."""
+    """Move a point in from the range's edge, up to the profile likelihood's 95% limit."""
     space, top, wanted = objective.space, objective(parameters)[0], Z_95**2 / 2
     # Steps in the point itself are made dear, so that the other parameters give way instead.
     basis = space.plane.basis * np.where(row @ space.plane.basis != 0, 1e-3, 1.0)

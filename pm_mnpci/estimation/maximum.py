@@ -9,9 +9,10 @@ from numpy import ndarray
 
 from pm_mnpci.estimation import nesting
 from pm_mnpci.estimation.climb import climb
+from pm_mnpci.estimation.coarse import needs_anchor
 from pm_mnpci.estimation.objective import Objective, Peak
 from pm_mnpci.estimation.precision import ACCEPTABLE_MOVE, Precision, measure
-from pm_mnpci.estimation.search import Outcome, Search, distinct_leaders
+from pm_mnpci.estimation.search import Outcome, Search
 from pm_mnpci.estimation.starts import Start
 from pm_mnpci.estimation.tasks import Runner
 from pm_mnpci.estimation.verdict import settle
@@ -119,15 +120,17 @@ def _refine(
         found.objective.likelihood.tuned(found.parameters)
     )
     count = ceil(3 * max(effort, 0.25) ** 0.5)
-    near, far = (
-        distinct_leaders(search.outcomes, objective.space, count, apart) for apart in (0.1, 0.5)
-    )
+    near, far = (search.leaders(count, apart) for apart in (0.1, 0.5))
     leaders = list({id(leader): leader for leader in near + far}.values())
     points = [
         x.parameters
         for x in leaders
         if x.value >= leaders[0].value - _WORTH_REFINING or x is leaders[0]
     ]
+    if needs_anchor(objective):  # the search held the covariance, which has maxima of its own
+        space, other = objective.space, found.parameters.copy()
+        other[space.layout.covariance] = space.covariance.centre
+        points.append(other)
     runner.progress.begin("Refining the best", len(points))
     quick = objective.on(objective.likelihood.quick(objective.likelihood.rule.points))
     peaks = runner.map(partial(refined, quick), points)

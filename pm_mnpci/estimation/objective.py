@@ -11,7 +11,6 @@ from scipy import linalg
 from pm_mnpci.estimation.tasks import check_wanted
 from pm_mnpci.graph import models
 from pm_mnpci.graph.parameterisation import Parameterisation
-from pm_mnpci.graph.priors import LogPrior
 from pm_mnpci.problem.likelihood import Likelihood
 from pm_mnpci.problem.space import Space
 
@@ -33,7 +32,7 @@ class Objective:
     """
 
     likelihood: Likelihood
-    prior: LogPrior | None = None
+    prior: models.Potential | None = None
     parameterisation: Parameterisation | None = None
 
     @property

@@ -53,8 +53,8 @@ def estimate_optimum(
     if options.penalised:
         assumed["priors"] = "; ".join(priors.describe(space))
         assumed["MAP coordinates"] = (
-            "coefficients, scale, cut-offs, their effects and the Cholesky factor; for the capacity, "
-            "those in which its prior is uniform"
+            "coefficients, scale, cut-offs, their effects and the Cholesky factor; for the "
+            "capacity, those in which its prior is uniform"
         )
     facts = Facts(
         method="map" if options.penalised else "mle",
@@ -125,8 +125,9 @@ def _add_bootstrap(
     units = "situations" if problem.data.respondents is None else "respondents"
     if len(draws) < _FEWEST_REPLICATES:
         known.warnings.append(
-            f"Only {len(draws)} of {replicates} bootstrap replicates converged, too few to use. The "
-            f"errors are not the bootstrap's. It takes {_FEWEST_REPLICATES}, and 200 or more to publish."
+            f"Only {len(draws)} of {replicates} bootstrap replicates converged, too few to use. "
+            f"The errors are not the bootstrap's. It takes {_FEWEST_REPLICATES}, and 200 or more "
+            "to publish."
         )
         return
     if failed:
@@ -135,5 +136,8 @@ def _add_bootstrap(
             "alternative's choices. They are left out, so the intervals may be too narrow."
         )
     known.table, known.draws = intervals.with_percentiles(known.table, problem.space, draws), draws
-    known.method = f"bootstrap over {units}, {replicates} replicates of which {failed} failed; percentile intervals"
+    known.method = (
+        f"bootstrap over {units}, {replicates} replicates of which {failed} failed; "
+        "percentile intervals"
+    )
     known.meaning = f"bootstrap replicates over {units}"

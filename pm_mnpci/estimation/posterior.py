@@ -83,12 +83,15 @@ def estimate_posterior(
         "integration": integration,
         "priors": "; ".join(priors.describe(space)),
         "sampler": (
-            f"NUTS ({sampling.nuts_sampler}), {draws.shape[0]} chains of {draws.shape[1]:,} draws after "
-            f"{sampling.tune:,} for tuning, started at the best maxima"
+            f"NUTS ({sampling.nuts_sampler}), {draws.shape[0]} chains of {draws.shape[1]:,} draws "
+            f"after {sampling.tune:,} for tuning, started at the best maxima"
         ),
         "convergence": f"{'NO: ' * bool(failures)}{diverging.sum()} divergences, R-hat at most "
         f"{table['r_hat'].max():.3f}, effective sample size at least {table['ess_bulk'].min():.0f}",
-        "estimates": "posterior means, standard deviations and equal-tailed intervals; log-likelihood at the mean",
+        "estimates": (
+            "posterior means, standard deviations and equal-tailed intervals; log-likelihood at "
+            "the mean"
+        ),
     }
     facts = Facts(
         method="nuts",
@@ -114,13 +117,14 @@ def _about_sample(problem: Problem) -> list[str]:
     notes, weights = [], problem.data.weights
     if problem.data.respondents is not None:
         notes.append(
-            "The posterior treats a respondent's repeated choices as independent, so its intervals "
-            "may be too narrow. Clustered errors and the bootstrap of a maximum likelihood fit allow for that."
+            "The posterior treats a respondent's repeated choices as independent, so its "
+            "intervals may be too narrow. Clustered errors and the bootstrap of a maximum "
+            "likelihood fit allow for that."
         )
     if weights is not None and (weights != 1).any():
         notes.append(
-            f"The posterior reads weights as counts of situations: {weights.sum():,.0f} in all. For "
-            "sampling weights, scale them to a mean of 1, and check against sandwich errors."
+            f"The posterior reads weights as counts of situations: {weights.sum():,.0f} in all. "
+            "For sampling weights, scale them to a mean of 1, and check against sandwich errors."
         )
     return notes
 
@@ -190,7 +194,8 @@ def _recheck(
         stride = -(-len(rows) // 200)
         rows, reported = rows[::stride], reported.reshape(len(rows), -1)[::stride]
         notes.append(
-            "The pointwise log-likelihood is too large to keep, so there is no LOO. Use cross-validation."
+            "The pointwise log-likelihood is too large to keep, so there is no LOO. Use "
+            "cross-validation."
         )
     pieces = runner.map(
         partial(_compare, quick, accurate, keep), np.array_split(rows, min(16, len(rows)))
@@ -209,10 +214,14 @@ def _recheck(
     move = (
         moves / np.where(deviations > 1e-9 * np.abs(draws).max(axis=0), deviations, np.inf)
     ).max()
-    said = f"{accurate.rule.points} points would move no posterior mean by more than {move:.2f} standard deviations"
+    said = (
+        f"{accurate.rule.points} points would move no posterior mean by more than {move:.2f} "
+        "standard deviations"
+    )
     if move > _NOTABLE_MOVE:
         notes.append(
-            f"The integration is coarse: a posterior mean is off by {move:.2f} standard deviations. Raise `points` in [estimation]."
+            f"The integration is coarse: a posterior mean is off by {move:.2f} standard "
+            "deviations. Raise `points` in [estimation]."
         )
     return (
         pointwise,

@@ -16,6 +16,7 @@ from pm_mnpci.graph.versions import low_rank_adaptation
 from pm_mnpci.kernels.blocks import thread_count, using_threads
 from pm_mnpci.spec.base import Frozen
 
+_FEWEST_DRAWS = 4
 # Each statistic under ArviZ's name, with the names that the samplers give it.
 _STATISTICS = {
     "diverging": ("diverging",),
@@ -31,7 +32,7 @@ _STATISTICS = {
 class Sampling(Frozen):
     """PyMC's arguments."""
 
-    draws: Annotated[int, Field(ge=4)] = 500
+    draws: Annotated[int, Field(ge=_FEWEST_DRAWS)] = 500
     tune: Annotated[int, Field(ge=10)] = 400
     chains: PositiveInt = 4
     cores: PositiveInt | None = None
@@ -40,7 +41,7 @@ class Sampling(Frozen):
 
     @property
     def depth(self) -> int:
-        """Coordinates are whitened, so long trees only waste the first tuning steps, unless steps are made small."""
+        """In whitened coordinates, deep trees only waste early tuning, unless steps are small."""
         return 7 if self.target_accept <= 0.85 else 9
 
     @property
@@ -71,7 +72,15 @@ def run_chains(
         for alias in aliases
         if alias in found
     }
-    return Chains(np.asarray(trace["posterior"][models.POSITION]), statistics)
+    positions = np.asarray(trace["posterior"][models.POSITION])
+    # After Ctrl-C the samplers return what they have, with shorter chains padded.
+    drawn = np.isfinite(positions).all(axis=-1).sum(axis=-1)
+    begun = drawn >= _FEWEST_DRAWS
+    if not begun.any():
+        raise KeyboardInterrupt
+    kept = np.s_[begun, : drawn[begun].min()]
+    statistics["diverging"] = statistics["diverging"] == 1
+    return Chains(positions[kept], {name: values[kept] for name, values in statistics.items()})
 
 
 def _pymc(

@@ -1,36 +1,32 @@
 """The search among many local maxima.
 
-Cheap climbs come first, from fresh starts, with few integration points. Rounds of further climbs
-then start from variations of the best solutions, until they stop paying. Every start is drawn
-before its round is run, so the outcome does not depend on the number of threads.
+Cheap climbs come first, from fresh starts. Rounds of further climbs then start from variations of
+the best solutions, until they stop paying. Every start is drawn before its round is run, so the
+outcome does not depend on the number of threads.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from functools import partial
+from dataclasses import dataclass, replace
 from math import ceil
 
 import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
-from pm_mnpci.estimation import starts
+from pm_mnpci.estimation import coarse, starts
 from pm_mnpci.estimation.climb import climb
 from pm_mnpci.estimation.objective import Objective, Peak
 from pm_mnpci.estimation.starts import Start
 from pm_mnpci.estimation.tasks import Runner
-from pm_mnpci.kernels.plan import Rule
 from pm_mnpci.problem.space import Space
 
 # Starts that end this close in log-likelihood count as reaching the same value.
 SAME_VALUE = 0.5
-# By whether the covariance is estimated, which can chase the points' noise.
-_COARSE_POINTS = {False: 8, True: 13}
-_MOST_SITUATIONS = 12_000
-# Near a singular covariance, a climb on few points would fit their noise.
-_BLEND = 0.05
 _ROUNDING = 0.2
-_ROUND = 8
+_ROUND, _FOR_BEST = 8, 5
+_MOST_PATIENCE = 3
+# After this gain, the covariance's anchor belongs to another solution.
+_STALE_ANCHOR = 4.0
 
 
 @dataclass(frozen=True)
@@ -38,116 +34,130 @@ class Outcome(Peak):
     origin: str
 
 
-def run_start(exact: Objective, rounded: Objective, start: Start) -> Outcome:
-    point = _most_promising(exact, start.candidates)
-    if start.rounded_first:
-        point = climb(rounded, point, 12, 0.1).parameters
-    peak = climb(exact, point, 25, 0.01)
-    return Outcome(peak.parameters, peak.value, start.origin)
+class Climber:
+    """Runs one start on the coarse objective."""
+
+    def __init__(self, objective: Objective, anchor: ndarray | None = None) -> None:
+        self.exact = coarse.coarse_version(objective, anchor)
+        self.rounded = self.exact.on(rounding=_ROUNDING)
+
+    def __call__(self, start: Start) -> Outcome:
+        point = self._most_promising(start.candidates)
+        if start.rounded_first:
+            point = climb(self.rounded, point, 10, 0.1).parameters
+        peak = climb(self.exact, point, 25, 0.01)
+        return Outcome(peak.parameters, peak.value, start.origin)
+
+    def _most_promising(self, candidates: list[ndarray]) -> ndarray:
+        """By each one's value, plus most of what a Newton step in all but the cut-offs would gain."""
+        if len(candidates) == 1:
+            return candidates[0]
+        objective, space = self.exact, self.exact.space
+        cutoffs = [position for chain in space.free_chains for position in chain.all_positions]
+        others = space.plane.basis[:, ~space.plane.basis[cutoffs].any(axis=0)]
+        axes = objective.axes(objective.information(candidates[0]), others, 16.0)
+        promise = [
+            value + np.sum((gradient @ axes) ** 2) / 3
+            for value, gradient in map(objective, candidates)
+        ]
+        return candidates[int(np.argmax(promise))]
 
 
-def _most_promising(objective: Objective, candidates: list[ndarray]) -> ndarray:
-    """By each one's value, plus what one Newton step in all but the cut-offs would gain."""
-    if len(candidates) == 1:
-        return candidates[0]
-    space = objective.space
-    cutoffs = [position for chain in space.free_chains for position in chain.all_positions]
-    others = space.plane.basis[:, ~space.plane.basis[cutoffs].any(axis=0)]
-    axes = objective.axes(objective.information(candidates[0]), others, 16.0)
-    promise = [
-        value + np.sum((gradient @ axes) ** 2) / 3 for value, gradient in map(objective, candidates)
-    ]
-    return candidates[int(np.argmax(promise))]
-
-
-def coarse_version(objective: Objective, rng: Generator) -> Objective:
-    """Fewer points, and a subsample where there are many situations."""
-    likelihood = objective.likelihood
-    if len(likelihood) > 2 * _MOST_SITUATIONS:
-        rows = np.sort(rng.choice(len(likelihood), _MOST_SITUATIONS, replace=False))
-        likelihood = likelihood.take(rows)
-    points = _COARSE_POINTS[bool(objective.space.covariance.free.any())]
-    points *= 1 if len(objective.space.layout.alternatives) < 7 else 2
-    return objective.on(
-        replace(likelihood, rule=Rule()).quick(points), blend=_BLEND * likelihood.plan.simulated
-    )
-
-
-@dataclass
 class Search:
     """`outcomes` grows as the search goes, so an interrupted search still has its best so far."""
 
-    objective: Objective
-    rng: Generator
-    runner: Runner
-    outcomes: list[Outcome] = field(default_factory=list)
+    def __init__(
+        self, objective: Objective, rng: Generator, runner: Runner, outcomes: list[Outcome]
+    ) -> None:
+        self._objective, self._space = coarse.subsampled(objective, rng), objective.space
+        self._climber, self._anchored_at = Climber(self._objective), -np.inf
+        self._rng, self._runner, self.outcomes = rng, runner, outcomes
 
     def explore(self, given: Sequence[Start], effort: float) -> None:
-        space = self.objective.space
-        self.objective = coarse_version(self.objective, self.rng)
-        base = self._first(space.nearest(space.neutral))
+        space, base = self._space, self._rough_fit()
         points = min(sum(len(chain.all_positions) for chain in space.free_chains), 24)
-        count = ceil(effort * (8 + points if points else 3 + 3 * space.covariance.free.any()))
-        self.runner.progress.begin("Trying starts", count + len(given) + 1)
-        drawn = [Start("random", [starts.fresh(space, base, self.rng)], True) for _ in range(count)]
-        self.run([*given, Start("neutral", [base], True), *drawn])
+        count = ceil(effort * (12 + points / 2 if points else 3 + 3 * space.covariance.free.any()))
+        self._runner.progress.begin("Trying starts", count + len(given) + 1)
+        drawn = [
+            Start("random", [starts.fresh(space, base, self._rng)], points > 0)
+            for _ in range(count)
+        ]
+        self._run([*given, Start("neutral", [base], points > 0), *drawn])
         if points and effort > 0:
-            self.vary(ceil(effort * (8 + points * 0.75)), ceil(effort * (5 + points / 4)))
+            self._vary(ceil(effort * np.clip(len(starts.all_moves(space)) / _FOR_BEST, 6, 12)))
 
-    def _first(self, neutral: ndarray) -> ndarray:
-        """A rough fit, which gives all starts their constants and scale, and GHK its order."""
-        rounded = self.objective.on(rounding=_ROUNDING)
-        rough = climb(rounded, climb(rounded, neutral, 10, 0.1).parameters, 10, 0.1)
-        self.objective = self.objective.on(self.objective.likelihood.tuned(rough.parameters))
-        self._rounded = self.objective.on(rounding=_ROUNDING)
-        base, layout = neutral.copy(), self.objective.space.layout
-        kept = [*range(len(layout.terms)), *([] if layout.scale is None else [layout.scale])]
-        base[kept] = rough.parameters[kept]
+    def leaders(self, count: int, apart: float = 0.1) -> list[Outcome]:
+        return distinct_leaders(self.outcomes, self._space, count, apart)
+
+    def _rough_fit(self) -> ndarray:
+        """It gives all starts their constants and scale, and GHK the order of the rivals."""
+        space, layout, rounded = self._space, self._space.layout, self._climber.rounded
+        base = space.nearest(space.neutral)
+        rough = climb(rounded, climb(rounded, base, 10, 0.1).parameters, 10, 0.1).parameters
+        if self._objective.likelihood.plan.simulated:
+            self._objective = self._objective.on(self._objective.likelihood.tuned(rough))
+            self._climber = Climber(self._objective)
+        base[: len(layout.terms)] = rough[: len(layout.terms)]
         if layout.scale is not None:
-            base[layout.scale] = max(0.7 * base[layout.scale], 0.5)
-        return self.objective.space.nearest(base)
+            base[layout.scale] = max(0.7 * rough[layout.scale], 0.5)
+        return space.nearest(base)
 
-    def run(self, batch: Sequence[Start]) -> None:
-        first = len(self.outcomes)
-        indices = []
+    def _run(self, batch: Sequence[Start]) -> None:
+        first, indices = len(self.outcomes), []
         try:
-            work = partial(run_start, self.objective, self._rounded)
-            for index, outcome in self.runner.each(work, batch):
+            for index, outcome in self._runner.each(self._climber, batch):
                 indices.append(index)
                 self.outcomes.append(outcome)
         finally:
             self.outcomes[first:] = [self.outcomes[first + k] for k in np.argsort(indices)]
 
-    def vary(self, rounds: int, patience: int) -> None:
-        self.runner.progress.begin("Varying the best", rounds * _ROUND)
-        idle = 0
-        for _ in range(rounds):
-            leaders = self.leaders(12)
+    def _vary(self, patience: int) -> None:
+        """Stop when the leader has withstood `patience` rounds, which try each move about once."""
+        space, rng, idle = self._space, self._rng, 0
+        for_best, for_others = starts.moves(space, rng), starts.moves(space, rng)
+        self._runner.progress.begin("Varying the best", _MOST_PATIENCE * patience * _ROUND)
+        for _ in range(_MOST_PATIENCE * patience):
+            stale = self.leaders(1)[0].value > self._anchored_at + _STALE_ANCHOR
+            if stale and coarse.needs_anchor(self._objective):
+                self._anchor()
             # Far-apart leaders get turns too: the best maximum may lie beside a poor-looking one.
-            pools = (
-                leaders[:3],
-                distinct_leaders(self.outcomes, self.objective.space, 4, apart=0.5),
-            )
+            leaders, distant = self.leaders(12), self.leaders(5, apart=0.4)
             others = [leader.parameters for leader in leaders]
-            parents = [self._pick(pools[k % 2]) for k in range(_ROUND)]
-            self.run([starts.varied(self.objective.space, x, others, self.rng) for x in parents])
-            idle = 0 if self.leaders(1)[0].value > leaders[0].value + 0.1 else idle + 1
+            turns = [(next(for_best), others[0]) for _ in range(_FOR_BEST)]
+            turns += [
+                (next(for_others), self._pick(distant[1:] or distant))
+                for _ in range(_ROUND - _FOR_BEST)
+            ]
+            self._run([starts.varied(space, move, parent, others, rng) for move, parent in turns])
+            idle = 0 if self.leaders(1)[0].value > leaders[0].value + 0.15 else idle + 1
             if idle >= patience:
                 return
+
+    def _anchor(self) -> None:
+        """Fit the leader accurately, and put all outcomes on the footing of the new stand-in."""
+        leader = self.leaders(1)[0]
+        self._objective = self._objective.on(self._objective.likelihood.tuned(leader.parameters))
+        anchor = climb(self._objective, leader.parameters, 15, 0.02).parameters
+        self._climber = Climber(self._objective, anchor)
+        peak = self._climber(Start(leader.origin, [anchor]))
+        self.outcomes[:] = [
+            peak
+            if outcome is leader
+            else replace(outcome, value=outcome.value + peak.value - leader.value)
+            for outcome in self.outcomes
+        ]
+        self._anchored_at = peak.value
 
     def _pick(self, pool: list[Outcome]) -> ndarray:
         gaps = np.nan_to_num([pool[0].value - outcome.value for outcome in pool])
         odds = 0.6 ** np.arange(len(pool)) / (1 + gaps / 5)
-        return pool[self.rng.choice(len(pool), p=odds / odds.sum())].parameters
-
-    def leaders(self, count: int) -> list[Outcome]:
-        return distinct_leaders(self.outcomes, self.objective.space, count)
+        return pool[self._rng.choice(len(pool), p=odds / odds.sum())].parameters
 
 
 def distinct_leaders(
     outcomes: list[Outcome], space: Space, count: int, apart: float = 0.1
 ) -> list[Outcome]:
-    """The best outcomes that differ from each other."""
+    """The best outcomes that differ from each other by `apart` units in some parameter."""
     found: list[Outcome] = []
     telling = [p for chain in space.free_chains for p in chain.all_positions] or slice(None)
     for outcome in sorted(outcomes, key=lambda outcome: -outcome.value):

@@ -1,5 +1,6 @@
 """Starting points: drawn afresh, or made by changing part of a good solution."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,8 +10,9 @@ from numpy.random import Generator
 from pm_mnpci.problem.layout import Chain
 from pm_mnpci.problem.space import PERCENTILES, Space
 
-_MOVES = {"point moved": 0.27, "made a step": 0.2, "crossed": 0.13, "redrawn": 0.17, "shaken": 0.23}
-_CANDIDATES = 12
+_CANDIDATES = 14
+# A kind of change, the chain that it changes, and which of its points or ramps.
+Move = tuple[str, Chain, int]
 
 
 @dataclass(frozen=True)
@@ -42,44 +44,58 @@ def fresh(space: Space, base: ndarray, rng: Generator) -> ndarray:
     return space.nearest(point)
 
 
-def varied(space: Space, parent: ndarray, others: list[ndarray], rng: Generator) -> Start:
-    """A good solution with the cut-offs of one attribute changed, or all of them shaken."""
-    chain = space.free_chains[rng.integers(len(space.free_chains))]
-    move = str(rng.choice(list(_MOVES), p=list(_MOVES.values())))
+def moves(space: Space, rng: Generator) -> Iterator[Move]:
+    """Every change of every attribute in random order, then all again, without end."""
+    deck = all_moves(space)
+    while True:
+        yield from (deck[k] for k in rng.permutation(len(deck)))
+
+
+def all_moves(space: Space) -> list[Move]:
+    deck: list[Move] = []
+    for chain in space.free_chains:
+        points = range(len(chain.positions))
+        deck += [("point moved", chain, k) for k in points]
+        deck += 2 * [("made a step", chain, k) for k in points[1:] if chain.attribute.strict(k)]
+        deck += [(kind, chain, 0) for kind in ("crossed", "redrawn", "redrawn", "shaken")]
+    return deck
+
+
+def varied(
+    space: Space, move: Move, parent: ndarray, others: list[ndarray], rng: Generator
+) -> Start:
+    """A good solution with the cut-offs of one attribute changed, or several of them shaken."""
+    kind, chain, k = move
+    if kind == "redrawn":
+        return Start(kind, _redrawn(space, chain, parent, rng), rounded_first=True)
     points, unit = list(chain.positions), space.unit[chain.positions[0]]
-    ramp = int(rng.choice([k for k in range(1, len(points)) if chain.attribute.strict(k)]))
-    candidates = np.tile(parent, (_CANDIDATES, 1))
+    candidates, least_change = np.tile(parent, (_CANDIDATES, 1)), 0.05 * unit
     levels = (np.arange(_CANDIDATES) + rng.random()) / _CANDIDATES
-    if move == "point moved":
-        candidates[:, rng.choice(points)] = _values(space, chain, levels, rng)
-    elif move == "made a step":
-        low, high = parent[points[ramp - 1 : ramp + 1]]
-        middles = (low + high) / 2 + max(high - low, 0.4 * unit) * (levels - 0.5)
-        candidates[:, points[ramp - 1 : ramp + 1]] = middles[:, None] + 0.02 * unit * np.array(
-            [-1, 1]
-        )
-    elif move == "crossed":
+    if kind == "point moved":
+        candidates[:, points[k]], least_change = _values(space, chain, levels, rng), 0.15 * unit
+    elif kind == "made a step":
+        low, high = parent[points[k - 1 : k + 1]]
+        middles = (low + high) / 2 + max(0.8 * (high - low), 0.4 * unit) * (levels - 0.5)
+        candidates[:, points[k - 1 : k + 1]] = middles[:, None] + 0.02 * unit * np.array([-1, 1])
+    elif kind == "crossed":
         for candidate, other in zip(candidates, others, strict=False):
             candidate[chain.all_positions] = other[chain.all_positions]
     candidates[:, points] = np.sort(candidates[:, points], axis=1)
-    candidates = candidates[
-        np.abs(candidates - parent)[:, points].max(axis=1)
-        > 0.05 * unit + 0.1 * unit * (move == "point moved")
-    ]
-    if move == "redrawn":
-        # An attribute without importance, or a singular covariance, would hold the climb in place.
-        point, layout = parent.copy(), space.layout
-        loosened = np.concatenate(
-            [layout.covariance, *(group.positions for group in layout.groups)]
-        )
-        point[loosened] += 0.3 * (space.neutral - parent)[loosened]
-        drawn = np.tile(point, (rng.choice([1, 6]), 1))
-        for candidate in drawn:
-            _redraw(space, chain, candidate, rng)
-        return Start(move, [space.nearest(candidate) for candidate in drawn], rounded_first=True)
+    candidates = candidates[np.abs(candidates - parent)[:, points].max(axis=1) > least_change]
     if len(candidates) == 0:
         return Start("shaken", [_shaken(space, parent, rng)])
-    return Start(move, [space.nearest(candidate) for candidate in candidates])
+    return Start(kind, [space.nearest(candidate) for candidate in candidates])
+
+
+def _redrawn(space: Space, chain: Chain, parent: ndarray, rng: Generator) -> list[ndarray]:
+    # An attribute without importance, or a singular covariance, would hold the climb in place.
+    point, layout = parent.copy(), space.layout
+    loosened = np.concatenate([layout.covariance, *(group.positions for group in layout.groups)])
+    point[loosened] += 0.3 * (space.neutral - parent)[loosened]
+    drawn = np.tile(point, (rng.choice([1, 6]), 1))
+    for candidate in drawn:
+        _redraw(space, chain, candidate, rng)
+    return [space.nearest(candidate) for candidate in drawn]
 
 
 def _shaken(space: Space, parent: ndarray, rng: Generator) -> ndarray:

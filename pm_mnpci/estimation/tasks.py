@@ -80,6 +80,6 @@ def _controller() -> ThreadpoolController:
 
 @contextmanager
 def serial_blas() -> Iterator[None]:
-    """The matrices are small: BLAS threads would only compete with ours, and change the rounding."""
+    """The matrices are small: BLAS threads would compete with ours, and change the rounding."""
     with _controller().limit(limits=1, user_api="blas"):
         yield

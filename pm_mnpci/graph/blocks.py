@@ -40,11 +40,12 @@ def probit_logp(
 ) -> Any:
     """Each situation's log-probability of its chosen alternative under a multinomial probit.
 
-    `utility` is a tensor of situations by J alternatives, and `chosen` holds positions. `covariance`
-    is that of the J errors, or of their J - 1 differences against the first alternative; by default
-    they are independent, with differences of variance 1. The result is exact up to three available
-    alternatives, and by GHK on `points` lattice points above. GHK takes the rivals in the order that
-    suits the utilities, so the value has steps no larger than the integration error.
+    `utility` is a tensor of situations by J alternatives, and `chosen` holds positions.
+    `covariance` is that of the J errors, or of their J - 1 differences against the first
+    alternative; by default they are independent, with differences of variance 1. The result is
+    exact up to three available alternatives, and by GHK on `points` lattice points above. GHK takes
+    the rivals in the order that suits the utilities, so the value has steps no larger than the
+    integration error.
 
     >>> round(float(np.exp(probit_logp(np.zeros((1, 3)), [0]).eval()[0])), 6)
     0.333333
@@ -60,7 +61,8 @@ def probit_logp(
     )
     if offered.shape != (len(picks), count) or count < 2 or points < 1:
         raise InputError(
-            f"Give two or more alternatives, positive `points`, and `available` of shape {(len(picks), count)}."
+            "Give two or more alternatives, positive `points`, and `available` of shape "
+            f"{(len(picks), count)}."
         )
     possible = (picks >= 0) & (picks < count) & offered[np.arange(len(picks)), picks % count]
     if not possible.all():

@@ -42,7 +42,7 @@ class Sticks:
 
 
 class _AllGains:
-    """The log-sum-exp, over the monotonicity rows, of the share of a Shapley value that is used up."""
+    """The log-sum-exp of the share of a Shapley value that each monotonicity row uses up."""
 
     def __init__(self, attributes: int, sets: list[tuple[int, ...]], to_masses: ndarray) -> None:
         gains, labels = rows.gain_rows(attributes, sets)

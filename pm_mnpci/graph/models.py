@@ -12,7 +12,6 @@ from numpy import ndarray
 
 from pm_mnpci.graph.ops import Differentiable
 from pm_mnpci.graph.parameterisation import Parameterisation, Whitened
-from pm_mnpci.graph.priors import LogPrior
 from pm_mnpci.problem.likelihood import Likelihood
 from pm_mnpci.problem.quantities import kind_of, label_of
 from pm_mnpci.problem.space import Space
@@ -20,17 +19,20 @@ from pm_mnpci.problem.space import Space
 # The heavy work lies inside a few Ops, so compiling the graph around them would gain nothing.
 MODE = "FAST_COMPILE"
 POSITION = "unconstrained"
+Potential = Callable[[ndarray], tuple[float, ndarray]]
 _building = threading.Lock()
 
 
-def _add_potentials(parameters: Any, likelihood: Likelihood | None, prior: LogPrior | None) -> None:
+def _add_potentials(
+    parameters: Any, likelihood: Likelihood | None, prior: Potential | None
+) -> None:
     if prior is not None:
         pm.Potential("prior", Differentiable(prior, ())(parameters)[0])
     if likelihood is not None:
         pm.Potential("likelihood", Differentiable(likelihood, ())(parameters)[0])
 
 
-def constrained_model(likelihood: Likelihood, prior: LogPrior | None) -> pm.Model:
+def constrained_model(likelihood: Likelihood, prior: Potential | None) -> pm.Model:
     """The model in the coordinates where SLSQP holds the constraints."""
     with pm.Model(model=None) as model:
         _add_potentials(
@@ -41,7 +43,7 @@ def constrained_model(likelihood: Likelihood, prior: LogPrior | None) -> pm.Mode
 
 def unconstrained_model(
     likelihood: Likelihood | None,
-    prior: LogPrior | None,
+    prior: Potential | None,
     parameterisation: Parameterisation | Whitened,
     *,
     density: bool = True,

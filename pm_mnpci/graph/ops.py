@@ -66,6 +66,6 @@ def _for_numba(op: Differentiable, node: Apply, **options: Any) -> Callable[...,
     def differentiable(x: np.ndarray) -> tuple:
         with numba.objmode(outputs=kinds):
             outputs = call(x)
-        return outputs
+        return outputs  # noqa: RET504 (an objmode block cannot return)
 
     return differentiable

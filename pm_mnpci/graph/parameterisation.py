@@ -20,10 +20,10 @@ _Block = tuple[ndarray, Map]
 
 
 class Parameterisation:
-    """Capacities and cut-offs have maps of their own unless fixed or tied; then `Polytope` serves."""
+    """Capacities and cut-offs have their own maps. If fixed or tied, they get a `Polytope`."""
 
     def __init__(self, space: Space, for_climbing: bool = False) -> None:
-        """An optimiser needs no prior, and reaches the boundary sooner by the uniform one's maps."""
+        """An optimiser reaches the boundary sooner through the uniform prior's maps."""
         self.space, layout = space, space.layout
         self.notes: list[str] = []
         blocks: list[_Block] = []
@@ -53,7 +53,8 @@ class Parameterisation:
     def _accept_restricted(self, positions: ndarray) -> None:
         if set(positions) & set(self.space.constraints.pairs):
             raise InputError(
-                "A 2-additive capacity on seven or more attributes cannot be sampled, or fitted with "
+                "A 2-additive capacity on seven or more attributes cannot be sampled, or fitted "
+                "with "
                 'constraints="simplex", when [parameters] fixes or ties its values. Remove those '
                 "entries, or fit with the explicit constraints."
             )

@@ -130,16 +130,22 @@ def describe(space: Space) -> list[str]:
     layout, priors = space.layout, space.layout.spec.priors
     kinds = {
         kind_of(name)
-        for name, free in zip(layout.names, space.plane.basis.any(axis=1), strict=True)
+        for name, free in zip(layout.names, space.moves(np.eye(layout.size)), strict=True)
         if free
     }
     words = {
         "asc": f"constants normal(0, {_SIGMA['asc']:g})",
-        "beta": f"coefficients normal(0, {_SIGMA['beta']:g}) per standard deviation of their column",
+        "beta": (
+            f"coefficients normal(0, {_SIGMA['beta']:g}) per standard deviation of their column"
+        ),
         "scale": f"scale lognormal(log 3, {_SCALE['sigma']:g})",
         "mobius": f"capacity {priors.capacity}",
-        "cutoff": f"gaps between cut-offs Dirichlet({priors.cutoff_concentration:g}) over the range",
-        "cutoff_effect": "with covariates, gaps lognormal and effects normal(0, 0.5) per standard deviation",
+        "cutoff": (
+            f"gaps between cut-offs Dirichlet({priors.cutoff_concentration:g}) over the range"
+        ),
+        "cutoff_effect": (
+            "with covariates, gaps lognormal and effects normal(0, 0.5) per standard deviation"
+        ),
         "covariance": f"log-Cholesky factor normal around iid, sigma {priors.covariance_sigma:g}",
     }
     own = [f"{name} {prior}" for name, prior in priors.parameters.items()]

@@ -83,6 +83,6 @@ def _for_numba(op: Probit, node: Apply, **options: Any) -> Callable[..., Any]:
     def log_probabilities(utility: ndarray, covariance: ndarray) -> tuple:
         with numba.objmode(outputs=kinds):
             outputs = evaluate(utility, covariance)
-        return outputs
+        return outputs  # noqa: RET504 (an objmode block cannot return)
 
     return log_probabilities

@@ -10,6 +10,7 @@ from typing import TypeVar
 
 import numpy as np
 from numpy import ndarray
+from numpy.typing import DTypeLike
 
 from pm_mnpci.errors import InputError
 from pm_mnpci.kernels.compiling import BLOCK
@@ -20,10 +21,10 @@ _MOST_BLOCKS, _FEWEST_BLOCKS = 128, 12
 _local = threading.local()
 
 
-def to_blocks(rows: ndarray, dtype: type = np.float64) -> ndarray:
+def to_blocks(rows: ndarray, dtype: DTypeLike = np.float64) -> ndarray:
     """(situations, ...) to (blocks, ..., lanes), padded with zeros."""
     blocks = -(-len(rows) // BLOCK)
-    padded = np.zeros((blocks * BLOCK, *rows.shape[1:]), dtype)
+    padded: ndarray = np.zeros((blocks * BLOCK, *rows.shape[1:]), dtype)
     padded[: len(rows)] = rows
     return np.ascontiguousarray(np.moveaxis(padded.reshape(blocks, BLOCK, *rows.shape[1:]), 1, -1))
 
@@ -62,14 +63,14 @@ def _pool(process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(max(os.cpu_count() or 1, 4), thread_name_prefix="mnpci-rows")
 
 
-def over_blocks(work: Callable[[slice], T], blocks: int) -> list[T]:
+def over_blocks(work: Callable[[slice], T], blocks: int, most: int = _MOST_BLOCKS) -> list[T]:
     """Call `work` on consecutive slices of the blocks. No block's result may depend on the cut."""
     threads = max(1, min(thread_count(), blocks // _FEWEST_BLOCKS))
 
     def share(thread: int) -> list[T]:
         start, stop = blocks * thread // threads, blocks * (thread + 1) // threads
-        starts = range(start, stop, _MOST_BLOCKS)
-        return [work(slice(first, min(first + _MOST_BLOCKS, stop))) for first in starts]
+        starts = range(start, stop, most)
+        return [work(slice(first, min(first + most, stop))) for first in starts]
 
     others = [_pool(os.getpid()).submit(share, thread) for thread in range(1, threads)]
     return share(0) + [piece for other in others for piece in other.result()]

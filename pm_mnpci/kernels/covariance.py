@@ -44,25 +44,28 @@ def _build(
 
 
 @kernel
-def elements(coordinates: ndarray, source: ndarray, fixed: ndarray) -> tuple[ndarray, ndarray]:
-    """The lower triangle, row by row, and its Jacobian (by complex steps, so exact).
+def elements(
+    coordinates: ndarray, listed: ndarray, source: ndarray, fixed: ndarray
+) -> tuple[ndarray, ndarray]:
+    """The `listed` elements of the lower triangle, and their Jacobian (by complex steps).
 
     `source[e]` is FREE, FIXED (at `fixed[e]`), or the element of an earlier row or column that e
     equals. The result is NaN where fixed elements leave no positive definite matrix.
     """
-    count = coordinates.size
-    size = int(np.sqrt(2 * count))
-    factor, out = np.zeros((size, size), np.complex128), np.zeros(count, np.complex128)
-    moved = coordinates.astype(np.complex128)
+    size, count = int(np.sqrt(2 * source.size)), listed.size
+    factor, out = np.zeros((size, size), np.complex128), np.zeros(source.size, np.complex128)
+    moved = np.zeros(source.size, np.complex128)
     values, jacobian = np.empty(count), np.zeros((count, count))
+    for e in range(count):
+        moved[listed[e]] = coordinates[e]
     _build(moved, source, fixed, factor, out)
     for e in range(count):
-        values[e] = out[e].real
+        values[e] = out[listed[e]].real
     for free in range(count):
-        if source[free] == FREE:
-            moved[free] += 1j * _STEP
+        if source[listed[free]] == FREE:
+            moved[listed[free]] += 1j * _STEP
             _build(moved, source, fixed, factor, out)
-            moved[free] = coordinates[free]
+            moved[listed[free]] = coordinates[free]
             for e in range(count):
-                jacobian[e, free] = out[e].imag / _STEP
+                jacobian[e, free] = out[listed[e]].imag / _STEP
     return values, jacobian

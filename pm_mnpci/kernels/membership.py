@@ -21,7 +21,7 @@ POINT, GROWTH, SLOPE, ROWS = 0, MOST_POINTS, 2 * MOST_POINTS, 3 * MOST_POINTS
 class Cutoffs(NamedTuple):
     """Where each alternative j and attribute g finds its cut-offs among the parameters."""
 
-    count: ndarray  # [j, g]: the number of points, ABSENT, or GIVEN where x is the membership
+    points: ndarray  # [j, g]: the number of points, ABSENT, or GIVEN where x is the membership
     position: ndarray  # [j, g, point]
     first_effect: ndarray  # [j, g, point], and the end after the last point: rows of `effects`
     effects: ndarray  # [row]: a covariate and its parameter's position
@@ -42,7 +42,7 @@ def _ramp(x: Number, low: Number, high: Number, rounding: float) -> tuple[Number
         height += 0.5 * rise * (enter + leave)
         slope = rise * inverse
     else:
-        # On a corner, count the flat side: at the data's edge, that is the side a point can move to.
+        # On a corner, count the flat side: at the data's edge, a point can only move that way.
         slope = where(height * (1.0 - height) > 1e-6, inverse, 0.0 * height)
     t = smaller(2.0, larger(-1.0, t))  # it may be infinite where the slope is zero
     return height, slope * (t - 1.0), 0.0 - slope * t
@@ -86,7 +86,7 @@ def place_points(
 ) -> None:
     """Each situation's points: covariates multiply the gaps between them."""
     first, below = cutoffs.first_effect, cutoffs.origin[g]
-    for k in range(cutoffs.count[j, g]):
+    for k in range(cutoffs.points[j, g]):
         point, power = values[cutoffs.position[j, g, k]], 0.0 * load(x, g)
         for row in range(first[j, g, k], first[j, g, k + 1]):
             power += values[cutoffs.effects[row, 1]] * load(covariates, cutoffs.effects[row, 0])
@@ -112,7 +112,7 @@ def memberships(
 ) -> None:
     """Fill a row of `out` per attribute, and `work` with what `pull_back` needs."""
     for g in range(x.shape[0]):
-        count, height, falls = cutoffs.count[j, g], load(x, g), cutoffs.decreasing[g]
+        count, height, falls = cutoffs.points[j, g], load(x, g), cutoffs.decreasing[g]
         if count > GIVEN and cutoffs.first_effect[j, g, 0] == cutoffs.first_effect[j, g, count]:
             at = cutoffs.position
             fixed = (
@@ -141,7 +141,7 @@ def pull_back(
     d_membership: ndarray,
     scores: ndarray,
 ) -> None:
-    count, first = cutoffs.count[j, g], cutoffs.first_effect
+    count, first = cutoffs.points[j, g], cutoffs.first_effect
     d_later = 0.0 * load(d_membership, g)
     for k in range(count - 1, -1, -1):
         position = cutoffs.position[j, g, k]

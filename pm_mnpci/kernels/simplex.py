@@ -38,7 +38,7 @@ def break_sticks(logits: ndarray, below: ndarray) -> tuple[ndarray, float, ndarr
 def combine_vertices(
     z: ndarray, contrasts: ndarray, vertices: ndarray
 ) -> tuple[ndarray, float, ndarray, ndarray]:
-    """The vertices' softmax average, the log-density that makes it uniform, and both derivatives."""
+    """The vertices' softmax average, the log-density that makes it uniform, and their slopes."""
     (size, count), largest, summed = vertices.shape, -math.inf, 0.0
     logits, point = np.zeros(count), np.zeros(size)
     jacobian, gradient = np.zeros((size, z.size)), np.zeros(z.size)

@@ -66,7 +66,7 @@ def utilities(
             for g in range(attributes if explain else 0):
                 store(load(minima, g), parts, b, j, g, MOST_POINTS)
                 membership.place_points(cutoffs, j, g, values, own, w, work)
-                for k in range(cutoffs.count[j, g]):
+                for k in range(cutoffs.points[j, g]):
                     store(load(work, g, POINT + k), parts, b, j, g, k)
     return utility, parts
 
@@ -132,7 +132,7 @@ def pull_back(
             _fill_minima(terms, j, attributes, minima)
             _pull_back_choquet(terms, j, attributes, values, d_own, minima, d_minima, scores)
             for g in range(attributes):
-                if cutoffs.count[j, g] > GIVEN:
+                if cutoffs.points[j, g] > GIVEN:
                     membership.pull_back(cutoffs, j, g, values, w, work, d_minima, scores)
         for p in range(values.size):
             if by_situation:

@@ -1,1 +1,1 @@
-"""A specification joined to data: its parameters, their constraints, and the likelihood's arrays."""
+"""A specification joined to data: its parameters, their constraints, and the likelihood."""

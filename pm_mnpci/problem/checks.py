@@ -17,8 +17,8 @@ def check_size(layout: Layout) -> None:
     """Before any array of that size is made."""
     if layout.size - len(layout.covariance) * (layout.spec.covariance != "full") > MOST_PARAMETERS:
         raise InputError(
-            f"The model has {layout.size:,} parameters, and the limit is {MOST_PARAMETERS}. Use fewer "
-            "terms or levels, a lower `order`, or a simpler `covariance`."
+            f"The model has {layout.size:,} parameters, and the limit is {MOST_PARAMETERS}. Use "
+            "fewer terms or levels, a lower `order`, or a simpler `covariance`."
         )
 
 
@@ -39,7 +39,7 @@ def _check_alternatives(likelihood: Likelihood) -> None:
     space, layout = likelihood.space, likelihood.space.layout
     picks = np.bincount(likelihood.chosen, likelihood.weights, len(layout.alternatives))
     constants = {t.alternatives[0]: t.position for t in layout.terms if t.column is None}
-    for j in np.flatnonzero(picks == 0) if constants else []:
+    for j in np.flatnonzero(picks == 0).tolist() if constants else []:
         name = layout.alternatives[j]
         own = [constants[j]] if j in constants else list(constants.values())
         if not space.restricted[own].any():
@@ -53,7 +53,7 @@ def _check_alternatives(likelihood: Likelihood) -> None:
 
 
 def _within_gram(likelihood: Likelihood) -> tuple[ndarray, ndarray]:
-    """Cross products of the linear terms' differences from the chosen row, and their raw squares."""
+    """Cross products of the terms' differences from the chosen row, and their raw squares."""
     design, terms = likelihood.design, likelihood.space.layout.terms
     gram, squares = np.zeros((len(terms), len(terms))), np.zeros(len(terms))
     cells, lanes = design.layout.tables[0].linear, design.z.shape[-1]
@@ -156,8 +156,8 @@ def _check_choquet(likelihood: Likelihood) -> list[str]:
             )
         if not varies and alike and not attribute.per_alternative:
             warnings.append(
-                f"The attribute {name!r} never varies between the alternatives of a situation, so it "
-                "acts only through its interactions, and its Shapley value is not identified."
+                f"The attribute {name!r} never varies between the alternatives of a situation, so "
+                "it acts only through its interactions, and its Shapley value is not identified."
             )
         pairs = np.mean(present.sum(axis=1) == 2)
         if attribute.cutoffs == "range" and pairs > 0.5:

@@ -38,6 +38,17 @@ class Covariance:
             else:
                 self.source[tied[1:]] = self._leader(tied)
         self.free = self.source == FREE
+        rows, columns = layout.triangle
+        listed, count = rows * (rows + 1) // 2 + columns, len(layout.others)
+        source, values = (
+            np.full(count * (count + 1) // 2, FIXED),
+            np.full(count * (count + 1) // 2, 0.5),
+        )
+        source[listed], values[listed] = (
+            np.where(self.source < 0, self.source, listed[self.source.clip(0)]),
+            self.values,
+        )
+        self._tables = listed, source, values
         self.centre = self._feasible_centre()
 
     def _name(self, element: int) -> str:
@@ -46,9 +57,9 @@ class Covariance:
     def _fix(self, element: int, value: float) -> None:
         if self.source[element] == FIXED and self.values[element] != value:
             raise InputError(
-                f"[parameters] sets {self._name(element)} to {value:g}, but the normalisation or the "
-                f"{self._layout.spec.covariance!r} structure holds it at {self.values[element]:g}. "
-                "Remove it from `fixed` or `equal`."
+                f"[parameters] sets {self._name(element)} to {value:g}, but the normalisation or "
+                f"the {self._layout.spec.covariance!r} structure holds it at "
+                f"{self.values[element]:g}. Remove it from `fixed` or `equal`."
             )
         self.source[element], self.values[element] = FIXED, value
 
@@ -62,12 +73,12 @@ class Covariance:
 
     def elements(self, coordinates: ndarray) -> tuple[ndarray, ndarray]:
         """The lower triangle and its Jacobian."""
-        return kernel.elements(np.ascontiguousarray(coordinates), self.source, self.values)
+        return kernel.elements(np.ascontiguousarray(coordinates), *self._tables)
 
     def coordinates(self, elements: ndarray) -> ndarray:
         """The inverse of `elements`. Raises LinAlgError unless the matrix is positive definite."""
         rows, columns = self._layout.triangle
-        matrix = np.zeros((rows[-1] + 1, rows[-1] + 1))
+        matrix = np.full((rows[-1] + 1, rows[-1] + 1), 0.5)
         matrix[rows, columns] = matrix[columns, rows] = elements
         factor = np.linalg.cholesky(matrix)
         later = np.sqrt(np.cumsum(factor[:, ::-1] ** 2, axis=1)[:, ::-1])

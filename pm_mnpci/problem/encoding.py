@@ -87,7 +87,8 @@ def _range(data: ChoiceData, attribute: str, alternatives: list[int]) -> tuple[f
             f"it is always {values[0]:g}" if values.size else "its alternatives are never offered"
         )
         raise InputError(
-            f"The attribute {attribute!r} never varies: {found}. Remove it from [choquet.attributes]."
+            f"The attribute {attribute!r} never varies: {found}. Remove it from "
+            "[choquet.attributes]."
         )
     return float(values.min()), float(values.max())
 

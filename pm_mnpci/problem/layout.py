@@ -18,6 +18,8 @@ from pm_mnpci.spec.utility import Attribute
 # Above order 2, every monotonicity row is explicit, and SLSQP's time grows with their number.
 _MOST_ATTRIBUTES_AT_HIGH_ORDER, _MOST_MASSES = 8, 127
 MOST_PARAMETERS = 600
+# Beyond this, covariances that are 0.5 by structure are left out: they grow as the square.
+_MOST_ALTERNATIVES_LISTED_IN_FULL = 12
 
 
 @dataclass(frozen=True)
@@ -95,6 +97,8 @@ class Layout:
         self.covariates: list[tuple[str, Column]] = []
         self.chains = [chain for name in self.attributes for chain in self._add_chains(name)]
         self.triangle = np.tril_indices(len(self.others))
+        if spec.covariance != "full" and len(self.others) > _MOST_ALTERNATIVES_LISTED_IN_FULL:
+            self.triangle = (np.arange(len(self.others)), np.arange(len(self.others)))
         others = [self.alternatives[j] for j in self.others]
         self.covariance = np.array(
             [
@@ -190,9 +194,14 @@ class Layout:
         others = np.array(self.others)
         return others[self.triangle[0]], others[self.triangle[1]]
 
+    @cached_property
+    def _halves(self) -> ndarray:
+        other = np.isin(np.arange(len(self.alternatives)), self.others)
+        return 0.5 * np.outer(other, other)
+
     def error_covariance(self, elements: ndarray) -> ndarray:
         """A covariance of the errors themselves that has these differences: the base has none."""
-        matrix = np.zeros((len(self.alternatives), len(self.alternatives)))
+        matrix = self._halves.copy()
         matrix[self.matrix_cells] = matrix[self.matrix_cells[::-1]] = elements
         return matrix
 
@@ -227,7 +236,8 @@ class Layout:
         count = np.full(shape, ABSENT, dtype=np.int64)
         position = np.zeros((*shape, MOST_POINTS), dtype=np.int64)
         first = np.zeros((*shape, MOST_POINTS + 1), dtype=np.int64)
-        origin, effects = np.zeros(shape[1]), []
+        origin = np.zeros(shape[1])
+        effects: list[tuple[int, int]] = []
         for g, name in enumerate(self.attributes):
             count[self.encoding.positions(self.encoding.applies[name]), g] = GIVEN
             for chain in (chain for chain in self.chains if chain.name == name):

@@ -16,7 +16,7 @@ from pm_mnpci.problem.space import Space
 
 @dataclass(frozen=True, eq=False)
 class Likelihood:
-    """Each piece of the sample goes through utility, probit and gradient while it is in the cache."""
+    """Each piece of the sample goes through utility, probit and gradient while in the cache."""
 
     space: Space
     design: Design
@@ -95,6 +95,8 @@ class Likelihood:
         """Each situation's gradient times its weight."""
         covariance, jacobian = self._covariance(parameters)
 
+        most = 1 + 4000 // covariance.size  # each situation has a matrix of slopes
+
         def work(part: slice) -> ndarray:
             _, slopes, d_covariance = self._evaluate(part, parameters, covariance, probit.SCORES)
             rows, by_element = from_blocks(slopes), self._fold(from_blocks(d_covariance))
@@ -102,7 +104,7 @@ class Likelihood:
             rows[:, self.space.layout.covariance] = np.einsum("ne,ec->nc", by_element, jacobian)
             return rows
 
-        return np.concatenate(over_blocks(work, len(self.design.x)))[: len(self)]
+        return np.concatenate(over_blocks(work, len(self.design.x), most))[: len(self)]
 
     def _evaluate(
         self, part: slice, parameters: ndarray, covariance: ndarray, want: int

@@ -36,8 +36,8 @@ def values_from_names(space: Space, named: Mapping[str, float], context: str) ->
     wrong = np.abs(given @ values - targets) > 1e-6 * sizes
     if wrong.any():
         raise InputError(
-            f"{context}: the values of {listing(np.array(list(named))[wrong])} contradict each other, "
-            "or what the model fixes. Give each quantity one way only."
+            f"{context}: the values of {listing(np.array(list(named))[wrong])} contradict each "
+            "other, or what the model fixes. Give each quantity one way only."
         )
     _check_valid(space, values, context)
     return values
@@ -66,7 +66,8 @@ def _check_valid(space: Space, values: ndarray, context: str) -> None:
             slack + row.limit < -1e-9 or (row.limit and slack + row.limit <= 0)
         ):
             raise InputError(
-                f"{context}: {listing(row.involves)} are out of order. List points from low to high."
+                f"{context}: {listing(row.involves)} are out of order. List points from low to "
+                "high."
             )
         if (row.kind == "monotone" and slack < -1e-7) or (
             row.kind == "scale" and slack + row.limit < 0

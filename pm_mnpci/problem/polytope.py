@@ -70,7 +70,7 @@ def interior(rows: ndarray, limits: ndarray) -> tuple[ndarray, ndarray] | None:
 
 
 def analytic_centre(rows: ndarray, limits: ndarray, start: ndarray) -> tuple[ndarray, ndarray]:
-    """The point of a bounded polytope with the largest product of slacks, and the curvature there."""
+    """The point with the largest product of slacks, and the curvature there."""
     point = start
     for _ in range(200):
         scaled = rows / (rows @ point - limits)[:, None]

@@ -12,17 +12,17 @@ import numpy as np
 from numpy import ndarray
 from scipy import linalg, optimize
 
-from pm_mnpci.errors import InputError, listing
-from pm_mnpci.kernels.blocks import from_blocks
+from pm_mnpci.errors import InputError
 from pm_mnpci.problem import polytope
 from pm_mnpci.problem.constraints import Constraints, Span
-from pm_mnpci.problem.covariance import Covariance
 from pm_mnpci.problem.design import Design
 from pm_mnpci.problem.layout import Chain
 from pm_mnpci.problem.polytope import Affine
-from pm_mnpci.problem.quantities import Quantities, kind_of
+from pm_mnpci.problem.quantities import Quantities
+from pm_mnpci.problem.restrictions import read_restrictions
+from pm_mnpci.problem.units import spread, units
 
-# A ramp's least width, as a share of the stretch that holds the middle 90% of its attribute.
+# A ramp's least width, as a share of its attribute's spread.
 _LEAST_WIDTH = 0.01
 # With covariates, how many times the data's reach a point may lie at their mean, or else at zero.
 _REACH_CENTRED, _REACH_UNCENTRED = 2.0, 50.0
@@ -37,11 +37,11 @@ class Space:
             name: np.quantile(design.cells(design.x[:, :, g], name), PERCENTILES)
             for g, name in enumerate(layout.attributes)
         }
-        rows, targets = self._read_restrictions()
-        self.restricted = rows.any(axis=0)
+        rows, targets, self.covariance = read_restrictions(layout, self.quantities)
+        self.restricted: ndarray = np.asarray(rows.any(axis=0))
         self.centres = self._centres(design)
         self.spans = [self._span(chain, rows, targets) for chain in layout.chains]
-        self.unit = self._units(design)
+        self.unit = units(design, self.percentiles)
         self.constraints = Constraints(layout, self.spans, self.covariance)
         self.sums = np.zeros((len(layout.groups), layout.size))
         for k, group in enumerate(layout.groups):
@@ -84,41 +84,6 @@ class Space:
         """A point that is not special, so that a slope of zero there means a constant."""
         return self.inside + 1e-3 * self.plane.basis @ np.cos(np.arange(self.n_free))
 
-    def _read_restrictions(self) -> tuple[ndarray, ndarray]:
-        """The equations of `fixed`, `equal` and the specification. Sets `covariance` too."""
-        layout, given, identity = self.layout, self.layout.spec.parameters, np.eye(self.layout.size)
-        first_element = layout.covariance[0]
-        equations: list[tuple[ndarray, float]] = []
-        fixed_elements, tied_elements = {}, []
-        for name, value in given.fixed.items():
-            row = self.quantities.row(name, "parameters.fixed")
-            if row[layout.covariance].any():
-                fixed_elements[int(row.argmax() - first_element)] = value
-            else:
-                equations.append((row, value))
-        for names in given.equal:
-            tied = [self.quantities.row(name, "parameters.equal") for name in names]
-            families = {_family(self.quantities, name) for name in names}
-            if len(families) > 1:
-                raise InputError(
-                    f"parameters.equal ties {listing(names)}, which are of different kinds. Tie "
-                    "coefficients, cut-offs, effects, covariances or capacity values among themselves."
-                )
-            if families == {"covariance"}:
-                tied_elements.append([int(row.argmax() - first_element) for row in tied])
-            else:
-                equations += [(row - tied[0], 0.0) for row in tied[1:]]
-        self.covariance = Covariance(layout, fixed_elements, tied_elements)
-        equations += [(identity[p], 0.0) for p in layout.covariance[~self.covariance.free]]
-        if layout.spec.choquet and layout.spec.choquet.scale != "estimate":
-            equations.append((identity[layout.scale], float(layout.spec.choquet.scale)))
-        for chain in layout.chains:
-            if isinstance(chain.attribute.cutoffs, tuple):
-                equations += zip(
-                    identity[list(chain.positions)], chain.attribute.cutoffs, strict=True
-                )
-        return np.array([row for row, _ in equations]), np.array([value for _, value in equations])
-
     def _centres(self, design: Design) -> ndarray:
         held = {c.name for c in self.layout.chains if self.restricted[list(c.positions)].any()}
         return np.array(
@@ -131,7 +96,7 @@ class Space:
     def _span(self, chain: Chain, rows: ndarray, targets: ndarray) -> Span:
         percentiles, points = self.percentiles[chain.name], list(chain.positions)
         low, high = self.layout.encoding.ranges[chain.name]
-        width = _LEAST_WIDTH * (percentiles[95] - percentiles[5] or high - low)
+        width = _LEAST_WIDTH * spread(percentiles)
         if chain.has_covariates:
             reach = _REACH_UNCENTRED if self.restricted[points].any() else _REACH_CENTRED
             low, high = chain.origin, chain.origin + reach * (high - chain.origin)
@@ -139,31 +104,6 @@ class Space:
         fixed = targets[rows[:, points].any(axis=1) & (np.count_nonzero(rows, axis=1) == 1)]
         low = low if chain.has_covariates else min([low, *fixed])
         return Span(low, max([high, *fixed]), width)
-
-    def _units(self, design: Design) -> ndarray:
-        """A typical change of each parameter. It follows the units of the data's columns."""
-        layout, unit = self.layout, np.full(self.layout.size, 0.5)
-        offered, cell = design.available.sum(axis=1), 0
-        for term in layout.terms:
-            z = from_blocks(design.z[:, cell : cell + len(term.alternatives)], len(design))
-            cell += len(term.alternatives)
-            squares = (z**2).sum(axis=1)
-            if len(term.alternatives) > 1:
-                present = design.available
-                squares = ((z - (z.sum(axis=1) / offered)[:, None]) ** 2 * present).sum(
-                    axis=1
-                ) / offered
-            unit[term.position] = 1 / (np.sqrt(squares.mean()) or 1.0) if term.column else 1.0
-        if layout.scale is not None:
-            unit[layout.scale] = 3.0
-        for chain in layout.chains:
-            percentiles = self.percentiles[chain.name]
-            spread = percentiles[95] - percentiles[5] or percentiles[-1] - percentiles[0]
-            unit[list(chain.positions)] = 0.5 * spread
-            for covariate, position in (effect for own in chain.effects for effect in own):
-                deviation = design.cells(design.w[:, :, covariate], chain.name).std()
-                unit[position] = 0.5 / (deviation or 1.0)
-        return unit
 
     def _solve(self, rows: ndarray, targets: ndarray) -> None:
         """Set `loose` (all equations but the masses' sums), `plane` (all), and a point `inside`."""
@@ -175,8 +115,9 @@ class Space:
             )
             if plane is None:
                 raise InputError(
-                    "The values and ties in [parameters] contradict each other, the given scale or "
-                    "cut-offs, or the rule that the set of all attributes has capacity 1. Remove one."
+                    "The values and ties in [parameters] contradict each other, the given scale "
+                    "or cut-offs, or the rule that the set of all attributes has capacity 1. "
+                    "Remove one."
                 )
             self.plane = plane
             self.inside = self.neutral = self._neutral()
@@ -315,9 +256,3 @@ class Space:
             raise InputError(
                 f"{context}: the covariance is not positive definite. Change it."
             ) from None
-
-
-def _family(quantities: Quantities, name: str) -> str:
-    kind = kind_of(quantities.names[quantities.index(name, "parameters.equal")])
-    families = {"asc": "beta", "shapley": "mobius", "interaction": "mobius", "capacity": "mobius"}
-    return families.get(kind, kind)

@@ -59,10 +59,10 @@ class Priors(Frozen):
     """The priors of `fit(method="map")` and `sample()`.
 
     An entry of `parameters` replaces the default prior of a constant, a coefficient, the scale or
-    a cut-off's effect. On any other quantity it multiplies the default, which holds the constraints.
+    a cut-off's effect. On any other quantity it multiplies the default.
 
-    >>> Priors(capacity="uniform", parameters={"scale": Prior("lognormal", mu=2, sigma=0.5)}).capacity
-    'uniform'
+    >>> Priors(parameters={"scale": Prior("lognormal", mu=2, sigma=0.5)}).capacity
+    'wide'
     """
 
     capacity: Literal["wide", "uniform"] = "wide"

@@ -22,7 +22,7 @@ SHAPES = {
 
 
 def _is_number(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and abs(value) < 1e300
+    return isinstance(value, Real) and not isinstance(value, bool) and bool(-1e300 < value < 1e300)  # type: ignore[operator]
 
 
 class Attribute(Frozen):
@@ -107,8 +107,8 @@ class Attribute(Frozen):
         for k, (low, high) in enumerate(pairwise(points), start=1):
             if high < low or (high == low and self.strict(k)):
                 raise ValueError(
-                    f"The cut-offs {list(points)} are out of order: {self.points[k]} must lie above "
-                    f"{self.points[k - 1]}. List them from low to high, whatever the shape."
+                    f"The cut-offs {list(points)} are out of order: {self.points[k]} must lie "
+                    f"above {self.points[k - 1]}. List them from low to high, whatever the shape."
                 )
 
 
@@ -182,8 +182,8 @@ class Choquet(Frozen):
             return attributes
         if not 1 <= len(attributes) <= limits.MAX_ATTRIBUTES:
             raise ValueError(
-                f"Found {len(attributes)} attributes. Give 1 to {limits.MAX_ATTRIBUTES}, the limit, "
-                "each as a table such as [choquet.attributes.cost]."
+                f"Found {len(attributes)} attributes. Give 1 to {limits.MAX_ATTRIBUTES}, the "
+                "limit, each as a table such as [choquet.attributes.cost]."
             )
         return {
             name: value.model_dump() if isinstance(value, Attribute) else value

@@ -85,3 +85,18 @@ def test_twelve_attributes_at_order_two():
     fit = model.fit()
     assert fit.converged
     assert np.abs(fit.shapley()["estimate"] - shapley).max() < 0.03
+
+
+@pytest.mark.parametrize(("count", "covariance"), [(14, "diagonal"), (40, "iid")])
+def test_many_alternatives(count, covariance):
+    rng = np.random.default_rng(count)
+    x = rng.normal(size=(400, count))
+    data = mnp.ChoiceData.from_arrays(
+        [f"a{j}" for j in range(count)], {"x": x}, chosen=cases.choose(0.8 * x, rng)
+    )
+    linear = {"generic": ["x"], "constants": False}
+    fit = mnp.Model(data, linear=linear, covariance=covariance, estimation={"points": 32}).fit(
+        effort=0
+    )
+    assert_recovered(fit, {"beta[x]": 0.8})
+    assert fit.n_parameters == 1 + (count - 2) * (covariance == "diagonal")

@@ -127,7 +127,7 @@ def test_the_verdict_finds_a_way_up_unless_at_a_maximum():
 
 @pytest.mark.parametrize("after", [0, 3, 12])
 def test_ctrl_c_keeps_the_best_fit_so_far(monkeypatch, after):
-    run_start, values = search.run_start, []
+    run_start, values = search.Climber.__call__, []
 
     def interrupted(*arguments):
         if len(values) == after:
@@ -136,7 +136,7 @@ def test_ctrl_c_keeps_the_best_fit_so_far(monkeypatch, after):
         values.append(outcome.value)
         return outcome
 
-    monkeypatch.setattr(search, "run_start", interrupted)
+    monkeypatch.setattr(search.Climber, "__call__", interrupted)
     fit = mnp.Model(cases.two_attributes(), choquet=cases.choquet_of(order=1)).fit(cores=1)
     assert not fit.converged
     assert "interrupted" in fit.warnings[0]

@@ -1,0 +1,55 @@
+import argparse
+import platform
+import sys
+from importlib import import_module, metadata
+from pathlib import Path
+
+from pm_mnpci.kernels.blocks import thread_count
+
+DEFAULT = (
+    "gradient",
+    "probabilities",
+    "fits",
+    "scaling",
+    "peers",
+    "posterior",
+    "reading",
+    "prediction",
+)
+LONG = ("search", "coverage")
+
+
+def describe_machine() -> None:
+    info = Path("/proc/cpuinfo")
+    names = (
+        [line for line in info.read_text().splitlines() if "model name" in line]
+        if info.exists()
+        else []
+    )
+    processor = names[0].partition(": ")[2] if names else platform.processor()
+    packages = ("pm-mnpci", "pymc", "nutpie", "numba", "numpy", "scipy")
+    print(
+        f"{processor} ({platform.machine()}), {thread_count()} cores; Python {platform.python_version()}"
+    )
+    print(", ".join(f"{name} {metadata.version(name)}" for name in packages))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        prog="python -m benchmarks", description="Run on an idle machine."
+    )
+    parser.add_argument(
+        "names", nargs="*", help=f"default: {' '.join(DEFAULT)}; on request: {' '.join(LONG)}"
+    )
+    names = parser.parse_args().names or DEFAULT
+    if strangers := set(names) - {*DEFAULT, *LONG}:
+        parser.error(f"unknown benchmark: {', '.join(sorted(strangers))}")
+    sys.stdout.reconfigure(line_buffering=True)
+    describe_machine()
+    for name in names:
+        print(f"\n== {name}")
+        import_module(f"benchmarks.{name}").run()
+
+
+if __name__ == "__main__":
+    main()

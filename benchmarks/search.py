@@ -1,0 +1,33 @@
+"""How often the default search finds the best maximum of the paper's case. It takes half an hour."""
+
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+
+import numpy as np
+
+from benchmarks.measuring import show
+from tests import cases
+
+
+def shortfall(sample: int) -> float:
+    spec, data, truth, _ = cases.paper_case(sample)
+    model, options = cases.model_of(spec, data), {"errors": "opg", "cores": 1}
+    from_truth = cases.model_of(spec, data, parameters={"start": truth}).fit(effort=0, **options)
+    found, tenfold = model.fit(**options), model.fit(effort=10, seed=1, **options)
+    gap = max(tenfold.log_likelihood, from_truth.log_likelihood) - found.log_likelihood
+    print(
+        f"  sample {sample}: {gap:+.2f}, from {len(found.starts())} starts against {len(tenfold.starts())}",
+        flush=True,
+    )
+    return gap
+
+
+def run() -> None:
+    # The search was tuned on samples 0 to 19, so it is judged on others.
+    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+        gaps = np.array(list(pool.map(shortfall, range(100, 120))))
+    show(
+        "Samples of 20 within 0.5 of a tenfold search and of a start at the truth",
+        (gaps <= 0.5).sum(),
+        "18",
+    )
