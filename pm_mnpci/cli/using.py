@@ -206,9 +206,11 @@ def _load(file: Path) -> "mnp.Result":
 
 
 def _read(result: "mnp.Result", data: Path | None) -> "mnp.ChoiceData | None":
-    """Read new data once, and say what was guessed or left out."""
-    from pm_mnpci.results.text import printable
+    """Read new data once, and say what a prediction from it rests on."""
+    from pm_mnpci.results.text import UNDETERMINED, printable
 
+    if result._record.undetermined:
+        note(f"Warning: {UNDETERMINED}")
     if data is None:
         return None
     own = result._record.data_for(data, "prediction")

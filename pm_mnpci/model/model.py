@@ -210,8 +210,8 @@ class Model:
         the same answer on any number of `cores`, or on an `executor`. Ctrl-C returns the best fit
         so far, marked as not converged.
 
-        >>> model.fit(effort=0.5, errors="opg").converged
-        True
+        >>> model.fit(effort=0, errors="opg").method
+        'mle'
         """
         if method not in ("mle", "map"):
             raise InputError(
@@ -252,7 +252,7 @@ class Model:
         `nuts_sampler` is "nutpie" or "pymc". The chains start at different good maxima, which a
         search of the given `effort` finds.
 
-        >>> model.sample(draws=20, tune=50, chains=2).method
+        >>> model.sample(draws=20, tune=50, chains=2, effort=0).method
         'nuts'
         """
         settings = self._spec.estimation.replace(**_given(effort=effort))

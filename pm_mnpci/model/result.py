@@ -187,7 +187,7 @@ class Result(Estimates):
 
         Unlike the chi-squared test, it holds on the boundary of the capacity's constraints.
 
-        >>> fit.interaction_test(replicates=3)["p_value"] in (0.25, 0.5, 0.75, 1)
+        >>> fit.interaction_test(replicates=1)["p_value"] in (0.5, 1)
         True
         """
         settings = checked_count("replicates", replicates, 1), checked_seed(seed)

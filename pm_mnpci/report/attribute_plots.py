@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from numpy import ndarray
 
 from pm_mnpci.errors import InputError, listing, unknown
+from pm_mnpci.estimation.estimate import UNIDENTIFIED
 from pm_mnpci.kernels.blocks import from_blocks, to_blocks
 from pm_mnpci.problem.design import Design
 from pm_mnpci.problem.layout import Chain
@@ -124,6 +125,10 @@ class Attributes:
         g, j, count = self.names.index(chain.name), chain.alternatives[0], len(chain.positions)
         seen, (low, high) = self.seen("x", g, list(chain.alternatives)), self.span(chain.name)
         _histogram(axes, seen)
+        # Draws hold what the data do not determine in place, so their band would feign certainty.
+        status = self.record.estimate.table["status"]
+        known = all(status[self.layout.names[p]] != UNIDENTIFIED for p in chain.all_positions)
+        draws = self.record.draws(uncertainty.DRAWS if known else 0)
         lines = []
         for k, w in enumerate(profiles.values()):
             at_zero = self.probe(np.zeros((1, len(self.names))), w)
@@ -131,15 +136,16 @@ class Attributes:
             grid = np.union1d(np.linspace(low, high, 120), points.clip(low, high))
             design = self.probe(np.repeat(grid[:, None], len(self.names), axis=1), w)
             curve, *drawn = (
-                design.memberships(values)[0][:, j, g].copy()
-                for values in (self.values, *self.record.draws(uncertainty.DRAWS))
+                design.memberships(values)[0][:, j, g].copy() for values in (self.values, *draws)
             )
             band = uncertainty.spread(np.reshape(drawn, (-1, len(grid))))[1:]
             axes.fill_between(grid, *band, color=COLOURS[k], alpha=0.22, linewidth=0)
             lines += axes.plot(grid, curve, DASHES[k % 4], color=COLOURS[k], linewidth=2)
         if chain.has_covariates:
             panels.legend(axes, lines, list(profiles), min(len(lines), 3))
-        _frame(axes, chain.name, "Membership, with 95% band")
+        _frame(
+            axes, chain.name, "Membership, with 95% band" if len(draws) else "Membership (no band)"
+        )
 
     def _draw_range(self, name: str, axes: Axes) -> None:
         """There is no one curve: a value's membership depends on what else is on offer."""
@@ -214,7 +220,7 @@ class Attributes:
             # Each draw's own contour through one offer shows how sure its shape is.
             heights = design.memberships(self.values)[0][:, j, places]
             anchor = np.abs(heights - 0.5).sum(axis=1).argmin()
-            draws = self.record.draws(_CONTOUR_DRAWS)
+            draws = self.record.draws(0 if self.record.undetermined else _CONTOUR_DRAWS)
             for values in draws:
                 _contour_through(axes, grids, surface(values), anchor, ORANGE, 0.6)
             _contour_through(axes, grids, top, anchor, INK, 1.8)

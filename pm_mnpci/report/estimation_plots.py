@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import MaxNLocator
 from numpy import ndarray
 
 from pm_mnpci.estimation.estimate import FIXED
@@ -28,7 +28,8 @@ def starts(record: Record) -> list[Panel]:
         others = f"{(~best).sum()} ended lower" + (f", {failed} failed" if failed else "")
         legend(axes, marks, [f"{best.sum()} reached the best", others])
         axes.set_yscale("symlog", linthresh=1)
-        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        ticks = [0, 1, *(10**k for k in range(1, 10) if 10**k < 1.5 * gaps.max())]
+        axes.set_yticks(ticks, [f"{tick:,}" for tick in ticks])
         axes.set_ylim(max(1.5 * gaps.max(), 1.0), -0.1)
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
         axes.set_xlabel("Start, from best to worst")

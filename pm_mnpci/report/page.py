@@ -71,6 +71,10 @@ def page(record: Record, title: str, changes: Sequence[str] = ()) -> str:
     return template.render(_summary(record), title=title, sections=shown)
 
 
+def _caveat(record: Record) -> str:
+    return text.UNDETERMINED if record.undetermined else ""
+
+
 def _scenario(record: Record, changes: Sequence[str]) -> Iterator[Section]:
     if changes:
         data = record.own_data("a scenario")
@@ -79,7 +83,7 @@ def _scenario(record: Record, changes: Sequence[str]) -> Iterator[Section]:
         shares = table[["base", "scenario", "change", "lower", "upper"]].rename(columns=_LIMITS)
         yield Section(
             "Scenario",
-            f"The predicted shares before and after: {'; '.join(changes)}.",
+            f"The predicted shares before and after: {'; '.join(changes)}. {_caveat(record)}",
             prediction_plots.effects(table, changes),
             {"Shares": shares, "Change in probability over the sample": spread[table.index]},
         )
@@ -114,7 +118,8 @@ def _predictions(record: Record) -> Iterator[Section]:
     section = Section(
         "Predictions",
         "On the fitted sample. Points near the diagonal mean that the probabilities can be taken "
-        "at face value there; cross-validation tells how they hold for other people.",
+        "at face value there; cross-validation tells how they hold for other people. "
+        + _caveat(record),
         prediction_plots.calibration(prediction.calibration(record, data)),
         {"Predicted and observed shares": shares.drop(columns="std_error").rename(columns=_LIMITS)},
     )

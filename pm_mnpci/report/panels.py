@@ -12,6 +12,7 @@ from matplotlib import style
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.transforms import offset_copy
 
 from pm_mnpci.results.text import printable
@@ -68,9 +69,11 @@ def arranged(panels: Sequence[Panel], make: Callable[..., Figure] = Figure) -> F
     columns = 2 if len(panels) == 4 else min(len(panels), 3)
     rows = ceil(len(panels) / columns)
     size = columns * max(x.width for x in panels), rows * max(x.height for x in panels)
-    figure = make(figsize=size, layout="constrained")
-    for place, panel in enumerate(panels, start=1):
-        axes = figure.add_subplot(rows, columns, place)
+    figure = make(figsize=size, layout=ConstrainedLayoutEngine(h_pad=0.1, w_pad=0.1))
+    # In its own subfigure, a panel's legend or colour bar takes no room from its neighbours.
+    cells = figure.subfigures(rows, columns, squeeze=False)
+    for cell, panel in zip(cells.flat, panels, strict=False):
+        axes = cell.add_subplot()
         axes.spines[["top", "right"]].set_visible(False)
         axes.tick_params(labelsize=SMALL, color=GREY)
         axes.xaxis.label.set_fontsize(9.5)

@@ -8,7 +8,7 @@ from numpy import ndarray
 
 from pm_mnpci.data import ChoiceData, read_like
 from pm_mnpci.errors import InputError
-from pm_mnpci.estimation.estimate import Estimate, Facts
+from pm_mnpci.estimation.estimate import UNIDENTIFIED, Estimate, Facts
 from pm_mnpci.problem.layout import Layout
 from pm_mnpci.problem.quantities import Quantities
 
@@ -28,6 +28,11 @@ class Record:
     @cached_property
     def quantities(self) -> Quantities:
         return Quantities(self.layout)
+
+    @property
+    def undetermined(self) -> bool:
+        """Whether some quantity has no standard error. The draws then leave its uncertainty out."""
+        return bool((self.estimate.table["status"] == UNIDENTIFIED).any())
 
     def own_data(self, purpose: str) -> ChoiceData:
         if self.data is None:

@@ -17,6 +17,10 @@ from pm_mnpci.results.record import Record
 WIDTH = 100
 _RULED_HEADER = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
 METHODS = {"mle": "maximum likelihood", "map": "maximum a posteriori", "nuts": "NUTS"}
+UNDETERMINED = (
+    "The data do not determine some parameters. Intervals of predictions leave that out, so they "
+    "may be far too narrow."
+)
 SECTIONS = {
     "Linear part and scale": ("asc", "beta", "scale"),
     "Shapley values (each attribute's share of importance)": ("shapley",),

@@ -93,11 +93,17 @@ def small_fit(seed, capacity, order=None):
     return mnp.Model(data, choquet=choquet).fit(effort=0)
 
 
+@pytest.mark.slow
 def test_inside_the_constraints_the_bootstrap_agrees_with_chi_squared():
     full, additive = (small_fit(1, [0, 0.5, 0.5, 1], order) for order in (None, 1))
     ratio, test = 2 * (full.log_likelihood - additive.log_likelihood), full.interaction_test(79)
-    assert test["statistic"] == pytest.approx(ratio, abs=0.02)
     assert test["p_value"] == pytest.approx(stats.chi2.sf(ratio, 1), abs=0.15)
+
+
+def test_the_statistic_is_twice_the_gain_over_the_additive_fit():
+    full, additive = (small_fit(1, [0, 0.3, 0.5, 1], order) for order in (None, 1))
+    ratio, test = 2 * (full.log_likelihood - additive.log_likelihood), full.interaction_test(1)
+    assert test["statistic"] == pytest.approx(ratio, abs=0.02)
     assert (test["restrictions"], test["converged"]) == (1, True)
     with pytest.raises(mnp.InputError, match="no interactions to test"):
         additive.interaction_test()

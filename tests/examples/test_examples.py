@@ -1,0 +1,45 @@
+"""The examples, run as scripts in their quick mode."""
+
+import runpy
+import sys
+from pathlib import Path
+
+import pytest
+from matplotlib import pyplot
+
+import pm_mnpci as mnp
+
+EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
+
+
+@pytest.fixture
+def run(monkeypatch, capsys, tmp_path):
+    def script(name, *arguments):
+        monkeypatch.setattr(sys, "argv", [name, *arguments, "--quick", "--out", str(tmp_path)])
+        runpy.run_path(str(EXAMPLES / name), run_name="__main__")
+        return capsys.readouterr().out
+
+    yield script
+    pyplot.close("all")
+
+
+def test_tutorial(run, tmp_path):
+    assert "Ana" in run("tutorial.py")
+    assert mnp.load(tmp_path / "result.nc").converged
+    assert "Intercity travel" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_mle_and_posterior(run, tmp_path):
+    assert "posterior_lower" in run("mle_and_posterior.py")
+    assert len(list(tmp_path.glob("*.png"))) == 3
+
+
+def test_gallery(run, tmp_path):
+    assert "truth" in run("gallery.py")
+    pictures = {path.name for path in (EXAMPLES.parent / "docs" / "images").iterdir()}
+    assert {"overview.png", "scenario.png"} <= pictures & {x.name for x in tmp_path.iterdir()}
+
+
+def test_swissmetro(run, tmp_path, shared_data):
+    assert "has the lowest AIC" in run("swissmetro.py", str(shared_data / "swissmetro.dat"))
+    assert sorted(x.name for x in tmp_path.glob("*.md")) == [f"table_{k}.md" for k in range(3, 10)]
