@@ -9,6 +9,7 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 from numpy import ndarray
+from pytensor.graph.replace import graph_replace
 
 from pm_mnpci.graph.ops import Differentiable
 from pm_mnpci.graph.parameterisation import Parameterisation, Whitened
@@ -111,7 +112,7 @@ def _compile(model: pm.Model) -> Callable[..., Any]:
     # The one free variable is flat, so the potentials are the whole log-probability.
     (variable,), (first, *others) = model.free_RVs, model.potentials
     point = pt.dvector("point")
-    value = pytensor.graph_replace(
+    value = graph_replace(
         sum(others, first), {variable: pt.specify_shape(point, variable.type.shape)}
     )
     return pytensor.function(
