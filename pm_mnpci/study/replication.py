@@ -18,6 +18,9 @@ from pm_mnpci.study.saved import Interval, Outcome
 
 # The least eigenvalue of the errors' correlations below which a fit warns of singularity.
 _SINGULAR = 0.01
+# What a sample can do to an estimator. Any other error, such as a lack of memory, stops the study
+# and is not saved, so that the next run tries again.
+_FAILURES = (ValueError, ArithmeticError, RuntimeError)
 
 
 def release() -> str:
@@ -33,9 +36,7 @@ def replicate(plan: Plan, position: int, number: int, wanted_release: str) -> Ou
     with working(cores=1, progressbar=False):
         try:
             figures = _figures(plan, plan.recipes[position], plan.population.sample(number))
-        except (MemoryError, OSError, ImportError):
-            raise  # the machine's fault, not the estimator's, so the next run must try again
-        except Exception as error:
+        except _FAILURES as error:
             figures = {"error": f"{type(error).__name__}: {error}"}
     return Outcome(replication=number, version=wanted_release, **figures)
 
