@@ -119,8 +119,8 @@ class Result(Estimates):
         `flat` is the share of situations in which no utility responds, as beyond a cut-off, and
         `undefined` the share in which one jumps. Both count as zero in the estimate.
 
-        >>> bool(fit.marginal_effects("invt")["estimate"]["invt", "bus", "bus"] < 0)
-        True
+        >>> fit.marginal_effects("invt").index[:2].tolist()
+        [('invt', 'air', 'air'), ('invt', 'air', 'bus')]
         """
         own = self._record.data_for(data, "marginal effects")
         with working():

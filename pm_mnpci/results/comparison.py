@@ -56,7 +56,7 @@ def _loo(record: Record) -> dict[str, float]:
     from arviz_stats import loo
     from scipy.special import logsumexp
 
-    pointwise = record.estimate.log_likelihood.astype(float)
+    pointwise = record.estimate.log_likelihood.astype(float, order="C")
     flat = pointwise.reshape(-1, pointwise.shape[-1])
     inverse = logsumexp(-flat, axis=0)
     terms = np.log(len(flat)) - inverse

@@ -110,9 +110,11 @@ def test_slopes_are_the_same_in_chunks(monkeypatch):
 
 def test_a_persons_column_moves_for_all_alternatives_at_once():
     result = samples.altered(samples.twelve(), draws=False)
-    table = result.marginal_effects("$age$")
+    # A maximum puts its corners on observations, where a finite difference is no slope.
+    data = result._record.data.changed("price", None, amount=0.137)
+    table = result.marginal_effects("$age$", data)
     assert set(table.index.get_level_values("of")) == {"(all)"}
-    expected = result.effects("$age$ + 0.001")["change"] / 0.001
+    expected = result.effects("$age$ + 0.0003", data)["change"] / 0.0003
     np.testing.assert_allclose(table["estimate"], expected, atol=0.03 * expected.abs().max())
 
 
