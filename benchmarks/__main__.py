@@ -28,9 +28,7 @@ def describe_machine() -> None:
     )
     processor = names[0].partition(": ")[2] if names else platform.processor()
     packages = ("pm-mnpci", "pymc", "nutpie", "numba", "numpy", "scipy")
-    print(
-        f"{processor} ({platform.machine()}), {thread_count()} cores; Python {platform.python_version()}"
-    )
+    print(f"{processor}, {thread_count()} cores; Python {platform.python_version()}")
     print(", ".join(f"{name} {metadata.version(name)}" for name in packages))
 
 

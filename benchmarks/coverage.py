@@ -1,4 +1,4 @@
-"""Coverage of posterior intervals for six attributes of skewed importance. It takes half an hour."""
+"""Coverage of posterior intervals for six attributes of skewed importance."""
 
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context

@@ -1,4 +1,4 @@
-"""How often the default search finds the best maximum of the paper's case. It takes half an hour."""
+"""How often the default search finds the best maximum of the paper's case."""
 
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
@@ -16,7 +16,7 @@ def shortfall(sample: int) -> float:
     found, tenfold = model.fit(**options), model.fit(effort=10, seed=1, **options)
     gap = max(tenfold.log_likelihood, from_truth.log_likelihood) - found.log_likelihood
     print(
-        f"  sample {sample}: {gap:+.2f}, from {len(found.starts())} starts against {len(tenfold.starts())}",
+        f"  sample {sample}: {gap:+.2f}; starts {[len(f.starts()) for f in (found, tenfold)]}",
         flush=True,
     )
     return gap

@@ -9,10 +9,10 @@ from numpy.random import Generator
 
 from pm_mnpci.estimation import starts
 from pm_mnpci.estimation.climb import climb
+from pm_mnpci.estimation.coarse import subsampled
 from pm_mnpci.estimation.maximum import Maximum
 from pm_mnpci.estimation.objective import Objective, Peak
 from pm_mnpci.estimation.search import Climber
-from pm_mnpci.estimation.coarse import subsampled
 from pm_mnpci.estimation.starts import Start
 from pm_mnpci.estimation.tasks import Runner
 from pm_mnpci.estimation.verdict import settle

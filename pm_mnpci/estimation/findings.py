@@ -142,5 +142,6 @@ def _unidentified(table: pd.DataFrame) -> Iterator[str]:
     if names := list(table.index[table["status"] == UNIDENTIFIED]):
         yield (
             f"The data do not determine {listing(names, most=6)}: other values fit as well, so no "
-            "standard error is given. Simplify the model, or fix one of them in [parameters]."
+            "standard error is given, and the intervals of predictions leave that doubt out. "
+            "Simplify the model, or fix one of them in [parameters]."
         )

@@ -1,7 +1,6 @@
 """The two NUTS implementations, behind one call."""
 
 import threading
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
@@ -137,7 +136,11 @@ def _nutpie(
             make_initial_point_fn=start,
         )
 
-    options = {"chains": sampling.chains, "seed": seed, "save_warmup": False}
+    options = {
+        "chains": sampling.chains,
+        "seed": seed,
+        "save_warmup": False,
+    } | low_rank_adaptation()
     # nutpie asks for a start by a chain's seed, not by its number. A run of one step lists those
     # seeds, so that each chain gets its own start whatever the order in which threads arrive.
     seeds, lock = [], threading.Lock()
@@ -147,18 +150,8 @@ def _nutpie(
             seeds.append(chain_seed)
         return starts[0]
 
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "More chains")
-        nutpie.sample(
-            model(note),
-            draws=1,
-            tune=1,
-            cores=1,
-            maxdepth=1,
-            progress_bar=False,
-            **options,
-            **low_rank_adaptation(),
-        )
+    one_step = {"draws": 1, "tune": 1, "cores": 1, "maxdepth": 1, "return_raw_trace": True}
+    nutpie.sample(model(note), progress_bar=False, **one_step, **options)
     assigned = dict(zip(sorted(seeds), starts, strict=False))
     return nutpie.sample(
         model(lambda chain_seed: assigned.get(chain_seed, starts[0])),
@@ -169,5 +162,4 @@ def _nutpie(
         target_accept=sampling.target_accept,
         progress_bar=progressbar,
         **options,
-        **low_rank_adaptation(),
     )

@@ -49,7 +49,7 @@ class Climber:
         return Outcome(peak.parameters, peak.value, start.origin)
 
     def _most_promising(self, candidates: list[ndarray]) -> ndarray:
-        """By each one's value, plus most of what a Newton step in all but the cut-offs would gain."""
+        """By each one's value, plus most of a Newton step's gain in all but the cut-offs."""
         if len(candidates) == 1:
             return candidates[0]
         objective, space = self.exact, self.exact.space

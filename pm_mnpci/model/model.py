@@ -79,6 +79,10 @@ class Model:
         """
         spec = Spec.from_file(path)
         if not isinstance(data, ChoiceData):
+            if spec.simulation is not None and spec.simulation.situations and spec.data is None:
+                raise InputError(
+                    f"{os.fspath(path)} generates its data. Run it with `mnpci study`."
+                )
             if spec.data is None:
                 raise InputError(
                     f"{os.fspath(path)} has no [data] table. Add one; `mnpci init DATA` drafts it."

@@ -40,15 +40,15 @@ class Covariance:
         self.free = self.source == FREE
         rows, columns = layout.triangle
         listed, count = rows * (rows + 1) // 2 + columns, len(layout.others)
-        source, values = (
+        source, held = (
             np.full(count * (count + 1) // 2, FIXED),
             np.full(count * (count + 1) // 2, 0.5),
         )
-        source[listed], values[listed] = (
+        source[listed], held[listed] = (
             np.where(self.source < 0, self.source, listed[self.source.clip(0)]),
             self.values,
         )
-        self._tables = listed, source, values
+        self._tables = listed, source, held
         self.centre = self._feasible_centre()
 
     def _name(self, element: int) -> str:
