@@ -47,7 +47,10 @@ def run() -> None:
         show("  times faster than the baseline, one core", baseline() / times[1], "20" * targets)
         show("  two threads against one", times[1] / times[2], "1.6" * targets)
     with using_threads(1), serial_blas():
-        show("Composed from `blocks`, double precision: times faster", baseline() / _composed(data))
+        show(
+            "Composed from `blocks` and compiled by numba, double precision: times faster",
+            baseline() / _composed(data),
+        )
     show("Share of GHK's floating-point instructions that are vector ones", _vector_share())
 
 
@@ -66,9 +69,7 @@ def _composed(data: object) -> float:
         pt.specify_shape(utility, (None, 5)), data.chosen, pt.specify_shape(covariance, (5, 5))
     ).sum()
     inputs = [points, capacity, covariance]
-    function = pytensor.function(
-        inputs, [total, *pytensor.grad(total, inputs)], mode="FAST_COMPILE"
-    )
+    function = pytensor.function(inputs, [total, *pytensor.grad(total, inputs)], mode="NUMBA")
     values = (
         np.concatenate(cases.POINTS[:4]),
         cases.as_array(cases.CAPACITY_4),

@@ -1,6 +1,7 @@
 """The baseline, and the ways of measuring that the benchmarks share."""
 
 import os
+import resource
 import statistics
 import subprocess
 import sys
@@ -85,7 +86,7 @@ def baseline() -> float:
 
 def peak_gigabytes(code: str) -> float:
     """The peak resident memory of a new process that runs `code`, imports included."""
-    report = "\nimport resource; print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)"
+    report = "\nfrom benchmarks.measuring import own_peak; print(own_peak())"
     done = subprocess.run(
         [sys.executable, "-c", code + report],
         cwd=ROOT,
@@ -96,7 +97,15 @@ def peak_gigabytes(code: str) -> float:
     *printed, peak = done.stdout.splitlines()
     for line in printed:
         print(f"  {line}")
-    return int(peak) / (1e9 if sys.platform == "darwin" else 1e6)
+    return float(peak)
+
+
+def own_peak() -> float:
+    """In GB. On Linux `ru_maxrss` would include the peak of the process that started this one."""
+    status = Path("/proc/self/status")
+    if status.exists():
+        return int(status.read_text().partition("VmHWM:")[2].split()[0]) * 1024 / 1e9
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e9
 
 
 def show(label: str, value: float, target: str = "") -> None:

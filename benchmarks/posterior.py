@@ -71,7 +71,7 @@ def _detergent() -> None:
         .T.round(2)
         .to_string()
     )
-    print(f"  ours: {least:.0f} effective draws of 2,000 in {used:.0f} core-seconds")
+    print(f"  ours: {least:.0f} effective draws of 1,600 in {used:.0f} core-seconds")
     show(
         "Detergent: worst effective draws per core-second, against MNP",
         least / used / _gibbs_rate(survey),

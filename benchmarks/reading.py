@@ -1,7 +1,6 @@
 """Reading and checking a long file, against `pandas.read_csv`, and at a tenth of the size."""
 
 import tempfile
-import time
 import tracemalloc
 from collections.abc import Callable
 from functools import partial
@@ -10,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from benchmarks.measuring import seconds
 from pm_mnpci.data import ChoiceData
 
 MODES = ("air", "bus", "car", "rail")
@@ -41,15 +41,6 @@ def read_and_check(path: Path) -> None:
         data.numeric(name)
 
 
-def best_seconds(task: Callable[[], object], repeats: int = 5) -> float:
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        task()
-        times.append(time.perf_counter() - start)
-    return min(times)
-
-
 def peak_bytes(task: Callable[[], object]) -> int:
     """The peak of what Python and NumPy allocate; Arrow's own buffers are not traced."""
     tracemalloc.start()
@@ -66,12 +57,12 @@ def run(rows: int = 1_000_000) -> None:
         write_survey(large, rows)
         write_survey(small, rows // 10)
         tasks = partial(read_and_check, large), partial(read_and_check, small)
-        baseline = best_seconds(partial(pd.read_csv, large))
-        seconds, small_seconds = map(best_seconds, tasks)
+        baseline = seconds(partial(pd.read_csv, large), 5)
+        elapsed, small_elapsed = (seconds(task, 5) for task in tasks)
         memory, small_memory = map(peak_bytes, tasks)
-    print(f"Reading and checking {rows:,} long rows: {seconds:.2f} s, {memory / 1e6:.0f} MB")
-    print(f"  time against pandas.read_csv:       {seconds / baseline:5.1f} (target: at most 3)")
-    print(f"  time against a tenth of the rows:   {seconds / small_seconds:5.1f} (at most 12)")
+    print(f"Reading and checking {rows:,} long rows: {elapsed:.2f} s, {memory / 1e6:.0f} MB")
+    print(f"  time against pandas.read_csv:       {elapsed / baseline:5.1f} (target: at most 3)")
+    print(f"  time against a tenth of the rows:   {elapsed / small_elapsed:5.1f} (at most 12)")
     print(f"  memory against a tenth of the rows: {memory / small_memory:5.1f} (at most 12)")
 
 

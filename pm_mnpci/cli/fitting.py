@@ -81,9 +81,9 @@ def fit(
     constraints: Annotated[
         str | None, typer.Option(help="explicit (the default) or simplex.")
     ] = None,
-    draws: Annotated[int | None, typer.Option(help="NUTS: draws per chain. Default: 500.")] = None,
+    draws: Annotated[int | None, typer.Option(help="NUTS: draws per chain. Default: 400.")] = None,
     tune: Annotated[
-        int | None, typer.Option(help="NUTS: tuning draws per chain. Default: 400.")
+        int | None, typer.Option(help="NUTS: tuning draws per chain. Default: 200.")
     ] = None,
     chains: Annotated[
         int | None, typer.Option(help="NUTS: the number of chains. Default: 4.")

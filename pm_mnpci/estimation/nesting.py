@@ -9,7 +9,7 @@ from pm_mnpci.problem.problem import Problem
 from pm_mnpci.spec.model import Parameters, Spec
 
 # The additive case is quick to fit and seldom holds the best maximum, so it gets a short search.
-_ADDITIVE_EFFORT = 0.15
+_ADDITIVE_EFFORT = 0.05
 
 
 def special_case(problem: Problem) -> tuple[Problem, float] | None:

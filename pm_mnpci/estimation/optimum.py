@@ -1,6 +1,6 @@
 """Maximum likelihood and MAP, from a problem to an `Estimate`."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,7 @@ from pm_mnpci.graph import priors
 from pm_mnpci.problem.problem import Problem
 
 _FEWEST_REPLICATES = 10
+_POINTS_FOR_ERRORS = 256
 
 
 @dataclass
@@ -81,13 +82,14 @@ def _add_errors(
     known: _Uncertainty, problem: Problem, found: Maximum, kind: str, seed: int, runner: Runner
 ) -> None:
     runner.progress.begin("Standard errors")
+    # Errors need fewer digits than estimates do.
+    rule = found.objective.likelihood.rule
+    objective = found.objective.on(rule=replace(rule, points=min(rule.points, _POINTS_FOR_ERRORS)))
     try:
-        spread = errors.spread(found.objective, found.parameters, kind, problem.clusters)
-        table = intervals.with_wald(known.table, found.objective, found.parameters, spread)
+        spread = errors.spread(objective, found.parameters, kind, problem.clusters)
+        table = intervals.with_wald(known.table, objective, found.parameters, spread)
         unseen = (
-            intervals.open_masses(found.objective, found.parameters)
-            if spread.flat.size
-            else spread.flat
+            intervals.open_masses(objective, found.parameters) if spread.flat.size else spread.flat
         )
         root, rng = np.hstack([spread.root, 2 * unseen]), np.random.default_rng([seed, 2])
         draws = intervals.normal_draws(problem.space, found.parameters, root, rng)

@@ -29,7 +29,7 @@ _GOOD_MAXIMUM = 5.0
 # Maxima often lie on the boundary, where the maps are flat. Chains start this far in.
 _MARGIN = 0.05
 # The accepted spread, over the posterior, of the few-point log-likelihood's error.
-_ACCEPTABLE_SPREAD, _MOST_POINTS = 0.2, 1024
+_ACCEPTABLE_SPREAD, _MOST_POINTS = 0.35, 1024
 _MOST_POINTWISE = 50_000_000
 _NOTABLE_MOVE = 0.25  # an integration effect worth a warning, in posterior standard deviations
 

@@ -31,8 +31,8 @@ _STATISTICS = {
 class Sampling(Frozen):
     """PyMC's arguments."""
 
-    draws: Annotated[int, Field(ge=_FEWEST_DRAWS)] = 500
-    tune: Annotated[int, Field(ge=10)] = 400
+    draws: Annotated[int, Field(ge=_FEWEST_DRAWS)] = 400
+    tune: Annotated[int, Field(ge=10)] = 200
     chains: PositiveInt = 4
     cores: PositiveInt | None = None
     target_accept: Annotated[float, Field(gt=0, lt=1)] = 0.8
@@ -41,7 +41,7 @@ class Sampling(Frozen):
     @property
     def depth(self) -> int:
         """In whitened coordinates, deep trees only waste early tuning, unless steps are small."""
-        return 7 if self.target_accept <= 0.85 else 9
+        return 6 if self.target_accept <= 0.85 else 9
 
     @property
     def workers(self) -> int:
@@ -98,7 +98,7 @@ def _pymc(
             chains=sampling.chains,
             cores=sampling.workers,
             target_accept=sampling.target_accept,
-            max_treedepth=sampling.depth + 1,
+            max_treedepth=sampling.depth + 2,
             nuts_sampler="pymc",
             init="adapt_diag",
             initvals=[{models.POSITION: start} for start in starts],

@@ -22,7 +22,7 @@ def settle(
     objective: Objective, start: ndarray, tolerance: float | None = None
 ) -> tuple[Peak, str | None]:
     """Climb until no way up is left. Also returns why the end is no maximum, if it is none."""
-    point, tolerance = start, tolerance or (1e-5 if objective.space.free_chains else 1e-9)
+    point, tolerance = start, tolerance or (2e-4 if objective.space.free_chains else 1e-9)
     for _ in range(_ROUNDS):
         peak = climb(objective, point, 200, tolerance, _RIDGE)
         if not np.isfinite(peak.value):

@@ -251,7 +251,7 @@ class Model:
         progressbar: bool | None = None,
         effort: float | None = None,
     ) -> Result:
-        """Sample the posterior by NUTS: by default 4 chains of 500 draws, after 400 for tuning.
+        """Sample the posterior by NUTS: by default 4 chains of 400 draws, after 200 for tuning.
 
         `nuts_sampler` is "nutpie" or "pymc". The chains start at different good maxima, which a
         search of the given `effort` finds.

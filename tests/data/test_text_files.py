@@ -183,3 +183,14 @@ def test_zip_archives(trips, long_keys, assert_is_trips, tmp_path):
         archive.writestr("more.csv", "")
     with pytest.raises(InputError, match=r"'data/trips\.csv', 'more\.csv'"):
         ChoiceData.from_file(path, **long_keys)
+
+
+@pytest.mark.parametrize(
+    "ids", [["7", "8", "9"], ["7", "07", "007"], ["07", "7", "8"], ["7", "b", "9"]]
+)
+def test_identifiers_of_a_large_file_read_as_those_of_a_small_one(tmp_path, monkeypatch, ids):
+    path = tmp_path / "survey.csv"
+    path.write_text("case,mode,took,x\n" + "".join(f"{i},a,1,1.05\n{i},b,0,200\n" for i in ids))
+    monkeypatch.setattr("pm_mnpci.data.formats.delimited._EXACT_BYTES", 0)
+    data = ChoiceData.from_file(path, situation="case", alternative="mode", choice="took")
+    assert sorted(map(str, data.situations)) == sorted(ids)

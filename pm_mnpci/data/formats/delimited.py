@@ -5,6 +5,7 @@ import warnings
 from dataclasses import dataclass, field, replace
 from io import BytesIO
 
+import numpy as np
 import pandas as pd
 
 from pm_mnpci.data.formats import dialect, headers
@@ -18,6 +19,7 @@ from pm_mnpci.errors import InputError
 
 # Above this size speed comes first, and older pandas can miss a number's seventeenth digit.
 _EXACT_BYTES = 10_000_000
+_PIECE = 1 << 17  # bytes that stay in the cache
 _NO_DECIMAL_MARK = "\x7f"  # leaves a column with points or commas as text, to be read later
 
 
@@ -106,21 +108,35 @@ def _checked_frame(
     return frame
 
 
+def _has_leading_zero(body: bytes) -> bool:
+    """Whether a zero that follows neither a digit nor a point is itself followed by a digit."""
+    marks = np.frombuffer(body, np.uint8)
+    for first in range(0, len(marks), _PIECE):
+        piece = marks[first : first + _PIECE + 2]
+        digit = piece - ord("0") < 10
+        inside = digit[:-2] | (piece[:-2] == ord("."))
+        if ((piece[1:-1] == ord("0")) & digit[2:] & ~inside).any():
+            return True
+    return body[:1] == b"0" and body[1:2].isdigit()
+
+
 def _parsed(text: _Text, width: int, style: NumberStyle, reading: Reading) -> pd.DataFrame | None:
     """The rows, or None if they are uneven or a quote is open."""
     exact = len(text.body) <= _EXACT_BYTES
     decimal = style.stated or style.guessed or (None if style.doubt_points else ".")
     if decimal is None or (decimal == "," and (exact or text.separator == ",")):
         decimal = _NO_DECIMAL_MARK
-    identifiers = set(map(fold, reading.identifiers))
-    try:
+    wanted = set(map(fold, reading.identifiers))
+    identifiers = [i for i, name in enumerate(text.names) if fold(name) in wanted]
+
+    def read(as_text: list[int]) -> pd.DataFrame:
         with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
-            frame = pd.read_csv(
+            return pd.read_csv(
                 BytesIO(text.body),
                 sep=text.separator,
                 header=None,
                 names=range(width),
-                dtype={i: object for i, x in enumerate(text.names) if fold(x) in identifiers},
+                dtype=dict.fromkeys(as_text, object),
                 decimal=decimal,
                 keep_default_na=False,
                 na_values=[""],
@@ -128,6 +144,12 @@ def _parsed(text: _Text, width: int, style: NumberStyle, reading: Reading) -> pd
                 skipinitialspace=text.separator != " ",
                 **(_exact_conversion() if exact and decimal == "." else {}),
             )
+
+    try:
+        # Identifiers are text, but whole numbers with no leading zero are read twice as fast.
+        frame = None if exact or not identifiers or _has_leading_zero(text.body) else read([])
+        if frame is None or any(frame[i].dtype != np.int64 for i in identifiers):
+            frame = read(identifiers)
     except (ValueError, OverflowError):
         return None
     return frame if isinstance(frame.index, pd.RangeIndex) else None
