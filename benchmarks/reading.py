@@ -4,6 +4,7 @@ import tempfile
 import tracemalloc
 from collections.abc import Callable
 from functools import partial
+from io import BytesIO
 from pathlib import Path
 
 import numpy as np
@@ -58,10 +59,13 @@ def run(rows: int = 1_000_000) -> None:
         write_survey(small, rows // 10)
         tasks = partial(read_and_check, large), partial(read_and_check, small)
         baseline = seconds(partial(pd.read_csv, large), 5)
+        # From version 3.1, pandas reads a path on all cores, and bytes on one, as we do.
+        serial = seconds(lambda: pd.read_csv(BytesIO(large.read_bytes())), 5)
         elapsed, small_elapsed = (seconds(task, 5) for task in tasks)
         memory, small_memory = map(peak_bytes, tasks)
     print(f"Reading and checking {rows:,} long rows: {elapsed:.2f} s, {memory / 1e6:.0f} MB")
     print(f"  time against pandas.read_csv:       {elapsed / baseline:5.1f} (target: at most 3)")
+    print(f"  against read_csv on one core:       {elapsed / serial:5.1f}")
     print(f"  time against a tenth of the rows:   {elapsed / small_elapsed:5.1f} (at most 12)")
     print(f"  memory against a tenth of the rows: {memory / small_memory:5.1f} (at most 12)")
 
