@@ -84,3 +84,29 @@ def test_capacity_prior_gives_capacities_and_a_gradient(mode):
     logp, slope = model.compile_logp(mode=QUICK), model.compile_dlogp(mode=mode)
     expected = finite_differences(lambda z: logp({"mu_unconstrained": z}), z)
     np.testing.assert_allclose(slope({"mu_unconstrained": z}), expected, atol=1e-7)
+
+
+@pytest.mark.slow
+def test_the_blocks_and_the_pymc_model_run_under_nutpie():
+    data = cases.two_attributes(situations=150)
+    with pm.Model() as own:
+        h = pt.stack(
+            [
+                blocks.membership(data.numeric("x"), "decreasing", [2, 8]),
+                blocks.membership(data.numeric("y"), "increasing", [3, 7]),
+            ],
+            axis=-1,
+        )
+        utility = 4 * blocks.choquet_integral(h, blocks.capacity_prior("mu", 2))
+        pm.Potential("likelihood", blocks.probit_logp(utility, data.chosen).sum())
+    ours = mnp.Model(
+        data, choquet=cases.GIVEN | {"scale": 4}, linear={"constants": False}
+    ).pymc_model
+    options = {"tune": 150, "chains": 2, "cores": 2, "nuts_sampler": "nutpie", "progressbar": False}
+    means = [
+        pm.sample(300, model=model, random_seed=0, **options)["posterior"][name].mean(
+            ["chain", "draw"]
+        )
+        for model, name in ((own, "mu_shapley"), (ours, "shapley"))
+    ]
+    np.testing.assert_allclose(*means, atol=0.02)
