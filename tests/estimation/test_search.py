@@ -85,16 +85,17 @@ def test_a_weight_of_two_equals_a_doubled_row(errors):
 
 
 def test_a_columns_unit_changes_nothing():
+    """Powers of two, since other factors round, and a climb can then end on the next kink."""
     data = cases.two_attributes()
     for method in ("mle", "map"):
         plain, scaled = (
             mnp.Model(own, choquet=cases.choquet_of(), linear={"generic": ["noise"]})
             .fit(method, effort=0.5)
             .summary()["estimate"]
-            for own in (data, data.changed("x", None, 1e6).changed("noise", None, 1e-5))
+            for own in (data, data.changed("x", None, 2**20).changed("noise", None, 2**-17))
         )
-        scaled[["cutoff[x:a]", "cutoff[x:b]", "beta[noise]"]] /= [1e6, 1e6, 1e5]
-        pd.testing.assert_series_equal(plain, scaled, atol=0.02)
+        scaled[["cutoff[x:a]", "cutoff[x:b]", "beta[noise]"]] /= [2**20, 2**20, 2**17]
+        pd.testing.assert_series_equal(plain, scaled, atol=1e-6)
 
 
 @pytest.mark.parametrize("broken", [np.nan, 0.0, 50.0])
