@@ -52,7 +52,8 @@ def spread(objective: Objective, parameters: ndarray, kind: str, clusters: ndarr
     """
     space, warnings = objective.space, []
     basis, held = space.unbound(parameters)
-    information = objective.information(parameters) + _prior_curvature(objective, parameters, basis)
+    of_prior = _prior_curvature(objective, parameters, basis)
+    information = objective.information(parameters) + of_prior
     values, vectors = linalg.eigh(basis.T @ information @ basis)
     known = values > _FLAT
     axes, flat = basis @ (vectors[:, known] / np.sqrt(values[known])), basis @ vectors[:, ~known]
@@ -85,7 +86,7 @@ def spread(objective: Objective, parameters: ndarray, kind: str, clusters: ndarr
                 f"There are only {count} respondents for {space.n_free} parameters, so clustered "
                 "standard errors are too small and unstable."
             )
-    meat = scores.T @ scores + axes.T @ _prior_curvature(objective, parameters, basis) @ axes
+    meat = scores.T @ scores + axes.T @ of_prior @ axes
     values, vectors = linalg.eigh(meat)
     root = (
         linalg.solve(curvature, vectors * np.sqrt(np.maximum(values, 0.0)))

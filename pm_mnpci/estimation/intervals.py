@@ -122,6 +122,8 @@ def normal_draws(space: Space, parameters: ndarray, root: ndarray, rng: Generato
     That is the limit law of a constrained estimator (Andrews, 1999). Draws come in mirrored pairs.
     """
     half = rng.standard_normal((DRAWS // 2, root.shape[1]))
-    steps = np.stack([half, -half], axis=1).reshape(DRAWS, -1) @ root.T
-    draws = np.array([space.values(space.nearest(parameters + step, root)) for step in steps])
+    points = parameters + np.stack([half, -half], axis=1).reshape(DRAWS, -1) @ root.T
+    for k in np.flatnonzero((space.constraints.slack(points) < 0).any(axis=1)):
+        points[k] = space.nearest(points[k], root)
+    draws = np.array([space.values(point) for point in points])
     return draws[np.isfinite(draws).all(axis=1)]

@@ -10,6 +10,7 @@ from scipy import linalg
 
 from pm_mnpci.estimation.tasks import check_wanted
 from pm_mnpci.graph import models
+from pm_mnpci.graph.compiled import Compiled, evaluate_constrained
 from pm_mnpci.graph.parameterisation import Parameterisation
 from pm_mnpci.problem.likelihood import Likelihood
 from pm_mnpci.problem.space import Space
@@ -44,17 +45,13 @@ class Objective:
         return float(self.likelihood.weights[self.likelihood.weights > 0].mean())
 
     @cached_property
-    def _constrained(self) -> models.Compiled:
-        return models.Compiled(partial(models.constrained_model, self.likelihood, self.prior))
-
-    @cached_property
-    def _unconstrained(self) -> models.Compiled:
+    def _unconstrained(self) -> Compiled:
         assert self.parameterisation is not None
         parts = (self.likelihood, self.prior, self.parameterisation)
-        return models.Compiled(partial(models.unconstrained_model, *parts, density=False))
+        return Compiled(partial(models.unconstrained_model, *parts, density=False))
 
     def __call__(self, parameters: ndarray) -> tuple[float, ndarray]:
-        return self._scaled(*self._constrained(parameters))
+        return self._scaled(*evaluate_constrained(self.likelihood, self.prior, parameters))
 
     def unconstrained(self, position: ndarray) -> tuple[float, ndarray]:
         return self._scaled(*self._unconstrained(position))

@@ -12,10 +12,12 @@ from pm_mnpci.estimation import account, diagnostics, findings, intervals, preci
 from pm_mnpci.estimation.estimate import FIXED, FREE, Estimate, Facts, finite
 from pm_mnpci.estimation.maximum import INTERRUPTED, Maximum, Options, find_maximum
 from pm_mnpci.estimation.objective import Objective
-from pm_mnpci.estimation.samplers import Sampling, run_chains
+from pm_mnpci.estimation.samplers import Sampling
 from pm_mnpci.estimation.search import distinct_leaders
 from pm_mnpci.estimation.tasks import Runner
+from pm_mnpci.estimation.tuning import main_run, pilot
 from pm_mnpci.graph import models, priors
+from pm_mnpci.graph.compiled import Compiled
 from pm_mnpci.graph.parameterisation import Parameterisation, Whitened
 from pm_mnpci.graph.priors import LogPrior
 from pm_mnpci.problem.likelihood import Likelihood
@@ -48,12 +50,12 @@ def estimate_posterior(
     quick = tuned.quick(problem.spec.estimation.points or _enough_points(tuned, found, rng))
     information = Objective(quick).information(found.parameters) * found.objective.weight
     mapping = Whitened.around(plain, plain.inverse(found.parameters, _MARGIN), information, 1.0)
-    progressbar = runner.progress.end()
-    build = partial(models.unconstrained_model, quick, prior, mapping)
-    chains = run_chains(
-        build, _starts(found, mapping, sampling.chains, rng), sampling, seed, progressbar
-    )
-    parameters = np.apply_along_axis(lambda z: mapping(z)[0], -1, chains.positions)
+    runner.progress.begin("Tuning the sampler")
+    build = partial(models.unconstrained_model, quick, prior)
+    starts = _starts(found, mapping, sampling.chains, rng)
+    mapping, starts = pilot(build, mapping, starts, sampling, seed)
+    chains = main_run(build, mapping, starts, sampling, seed, runner.progress.end())
+    parameters = chains.positions
     draws = np.apply_along_axis(space.values, -1, parameters)
     values, reported = draws.mean(axis=(0, 1)), draws @ space.quantities.matrix.T
     centre = space.parameters(values)
@@ -232,13 +234,16 @@ def _recheck(
 
 def prior_draws(space: Space, count: int, seed: int) -> ndarray:
     """The layout's values, by NUTS on the prior alone: not every prior has a direct sampler."""
-    mapping = Parameterisation(space)
-    build = partial(models.unconstrained_model, None, LogPrior(space), mapping)
-    density = models.Compiled(build)
+    plain = Parameterisation(space)
+    build = partial(models.unconstrained_model, None, LogPrior(space))
+    density = Compiled(partial(build, plain))
     # A user's prior may lie far from the default's centre.
     mode = optimize.minimize(
-        lambda z: tuple(-x for x in density(z)), np.zeros(mapping.size), jac=True
+        lambda z: tuple(-x for x in density(z)), np.zeros(plain.size), jac=True
     ).x
-    sampling = Sampling(draws=max(count, 4), tune=100, chains=1, target_accept=0.85)
-    positions = run_chains(build, [mode + 1e-3], sampling, seed, False).positions[0, :count]
-    return np.array([space.values(mapping(position)[0]) for position in positions])
+    sampling = Sampling(draws=max(count, 4), chains=1)
+    mapping = Whitened(plain, mode, np.eye(plain.size))
+    start = 0.1 * np.random.default_rng(seed).standard_normal(plain.size)
+    mapping, starts = pilot(build, mapping, [start], sampling, seed)
+    drawn = main_run(build, mapping, starts, sampling, seed, False).positions[0, :count]
+    return np.apply_along_axis(space.values, -1, drawn)

@@ -11,11 +11,11 @@ from numpy import ndarray
 from pydantic import Field, PositiveInt
 
 from pm_mnpci.graph import models
-from pm_mnpci.graph.versions import low_rank_adaptation
+from pm_mnpci.graph.compiled import MODE, Compiled
 from pm_mnpci.kernels.blocks import thread_count, using_threads
 from pm_mnpci.spec.base import Frozen
 
-_FEWEST_DRAWS = 4
+FEWEST_DRAWS = 4
 # Each statistic under ArviZ's name, with the names that the samplers give it.
 _STATISTICS = {
     "diverging": ("diverging",),
@@ -31,17 +31,18 @@ _STATISTICS = {
 class Sampling(Frozen):
     """PyMC's arguments."""
 
-    draws: Annotated[int, Field(ge=_FEWEST_DRAWS)] = 400
+    draws: Annotated[int, Field(ge=FEWEST_DRAWS)] = 400
     tune: Annotated[int, Field(ge=10)] = 200
     chains: PositiveInt = 4
     cores: PositiveInt | None = None
-    target_accept: Annotated[float, Field(gt=0, lt=1)] = 0.8
+    # Kinks cost acceptance at any step size, so the usual 0.8 would double the steps.
+    target_accept: Annotated[float, Field(gt=0, lt=1)] = 0.7
     nuts_sampler: Literal["nutpie", "pymc"] = "nutpie"
 
     @property
     def depth(self) -> int:
-        """In whitened coordinates, deep trees only waste early tuning, unless steps are small."""
-        return 6 if self.target_accept <= 0.85 else 9
+        """In whitened coordinates, trees need to be deep only if steps are small."""
+        return 6 if self.target_accept <= 0.75 else 9
 
     @property
     def workers(self) -> int:
@@ -60,10 +61,11 @@ def run_chains(
     sampling: Sampling,
     seed: int,
     progressbar: bool,
+    depth: int,
 ) -> Chains:
     """One chain from each start."""
     run = _nutpie if sampling.nuts_sampler == "nutpie" else _pymc
-    trace = run(build, starts, sampling, seed, progressbar)
+    trace = run(build, starts, sampling, seed, progressbar, depth)
     found = trace["sample_stats"]
     statistics = {
         name: np.asarray(found[alias])
@@ -74,7 +76,7 @@ def run_chains(
     positions = np.asarray(trace["posterior"][models.POSITION])
     # After Ctrl-C the samplers return what they have, with shorter chains padded.
     drawn = np.isfinite(positions).all(axis=-1).sum(axis=-1)
-    begun = drawn >= _FEWEST_DRAWS
+    begun = drawn >= FEWEST_DRAWS
     if not begun.any():
         raise KeyboardInterrupt
     kept = np.s_[begun, : drawn[begun].min()]
@@ -88,6 +90,7 @@ def _pymc(
     sampling: Sampling,
     seed: int,
     progressbar: bool,
+    depth: int,
 ) -> Any:
     # The limit is inherited by forked chains, which would otherwise each use every core.
     with using_threads(max(1, thread_count() // sampling.workers)):
@@ -98,14 +101,14 @@ def _pymc(
             chains=sampling.chains,
             cores=sampling.workers,
             target_accept=sampling.target_accept,
-            max_treedepth=sampling.depth + 2,
+            max_treedepth=depth,
             nuts_sampler="pymc",
             init="adapt_diag",
             initvals=[{models.POSITION: start} for start in starts],
             random_seed=seed,
             progressbar=progressbar,
             compute_convergence_checks=False,
-            compile_kwargs={"mode": models.MODE},
+            compile_kwargs={"mode": MODE},
         )
 
 
@@ -115,11 +118,12 @@ def _nutpie(
     sampling: Sampling,
     seed: int,
     progressbar: bool,
+    depth: int,
 ) -> Any:
     import nutpie
     from nutpie.compiled_pyfunc import from_pyfunc
 
-    compiled, threads = models.Compiled(build), max(1, thread_count() // sampling.workers)
+    compiled, threads = Compiled(build), max(1, thread_count() // sampling.workers)
 
     def log_probability(position: ndarray) -> tuple[float, ndarray]:
         with using_threads(threads):
@@ -136,11 +140,7 @@ def _nutpie(
             make_initial_point_fn=start,
         )
 
-    options = {
-        "chains": sampling.chains,
-        "seed": seed,
-        "save_warmup": False,
-    } | low_rank_adaptation()
+    options = {"chains": sampling.chains, "seed": seed, "save_warmup": False}
     # nutpie asks for a start by a chain's seed, not by its number. A run of one step lists those
     # seeds, so that each chain gets its own start whatever the order in which threads arrive.
     seeds, lock = [], threading.Lock()
@@ -158,7 +158,7 @@ def _nutpie(
         draws=sampling.draws,
         tune=sampling.tune,
         cores=sampling.workers,
-        maxdepth=sampling.depth,
+        maxdepth=depth,
         target_accept=sampling.target_accept,
         progress_bar=progressbar,
         **options,

@@ -65,7 +65,6 @@ class Runner:
         return [outcomes[index] for index in range(len(items))]
 
     def _pool(self, threads: int) -> Executor:
-        # The same threads serve every round, since each compiles its own copy of a graph.
         if self._own is None:
             self._own = ThreadPoolExecutor(threads, thread_name_prefix="mnpci-tasks")
         return self._own

@@ -11,10 +11,12 @@ import numpy as np
 from numpy import ndarray
 from scipy import linalg, optimize, special
 
-from pm_mnpci.kernels.simplex import combine_vertices
+from pm_mnpci.kernels.simplex import blend_vertices, combine_vertices
 from pm_mnpci.problem.polytope import analytic_centre
 
 Image = tuple[ndarray, float, ndarray, ndarray]
+# A `StraightSimplex` bends at weights below _BEND. A unit step is _STRIDE times that weight.
+_BEND, _STRIDE = 0.07, 2.0
 
 
 class Map(Protocol):
@@ -69,9 +71,35 @@ class Simplex:
         return combine_vertices(z, self._contrasts, self._vertices)
 
     def inverse(self, point: ndarray) -> ndarray:
+        return np.log(self._weights(point)) @ self._contrasts
+
+    def _weights(self, point: ndarray) -> ndarray:
         edges = self._vertices[:, 1:] - self._vertices[:, :1]
         shares = np.linalg.lstsq(edges, point - self._vertices[:, 0])[0]
-        return np.log(np.maximum(np.r_[1 - shares.sum(), shares], 1e-15)) @ self._contrasts
+        return np.maximum(np.r_[1 - shares.sum(), shares], 1e-15)
+
+
+class StraightSimplex(Simplex):
+    """The same set and law, but linear in the coordinates except near the faces.
+
+    Data fix a ramp's middle better than its ends. A softmax would bend that ridge.
+    """
+
+    def __init__(self, vertices: ndarray) -> None:
+        super().__init__(vertices)
+        self._level, self._steps = 1 / (_BEND * vertices.shape[1]), _STRIDE * self._contrasts
+
+    def __call__(self, z: ndarray) -> Image:
+        return blend_vertices(z, self._steps, self._level, self._vertices)
+
+    def inverse(self, point: ndarray) -> ndarray:
+        weights = self._weights(point)
+
+        def logits(total: float) -> ndarray:
+            return total * weights + np.log(-np.expm1(-total * weights))
+
+        total = optimize.brentq(lambda x: logits(x).mean() - self._level, 1e-3, 1e4)
+        return logits(total) @ self._contrasts / _STRIDE
 
 
 class Polytope:

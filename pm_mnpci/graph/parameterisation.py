@@ -11,7 +11,8 @@ from scipy.sparse.csgraph import connected_components
 
 from pm_mnpci.errors import InputError
 from pm_mnpci.graph.capacities import MOST_ATTRIBUTES_UNIFORM, capacity_map
-from pm_mnpci.graph.maps import Image, Map, Placed, Polytope, Simplex, Unbounded
+from pm_mnpci.graph.covariances import SymmetricRoot
+from pm_mnpci.graph.maps import Image, Map, Placed, Polytope, Simplex, StraightSimplex, Unbounded
 from pm_mnpci.problem.constraints import Span
 from pm_mnpci.problem.layout import Chain
 from pm_mnpci.problem.space import Space
@@ -38,7 +39,11 @@ class Parameterisation:
                 self._accept_restricted(group.positions)
         for chain, span in zip(layout.chains, space.spans, strict=True):
             if not space.restricted[list(chain.positions)].any():
-                blocks.append((np.array(chain.positions), _ordered(chain, span)))
+                shape = Simplex if for_climbing else StraightSimplex
+                blocks.append((np.array(chain.positions), shape(_ordered(chain, span))))
+        if not for_climbing and len(layout.others) > 2 and _is_full(space):
+            root = SymmetricRoot(len(layout.others), space.covariance.least_deviation)
+            blocks.append((layout.covariance[1:], root))
         covered = [position for positions, _ in blocks for position in positions]
         basis = space.plane.basis
         blocks += self._others(basis[:, ~basis[covered].any(axis=0)])
@@ -151,15 +156,20 @@ class Whitened:
         return np.linalg.solve(self.axes, self.inner.inverse(parameters, margin) - self.origin)
 
 
+def _is_full(space: Space) -> bool:
+    count = len(space.layout.others)
+    return bool(space.covariance.free.sum() == count * (count + 1) // 2 - 1)
+
+
 def _as_slice(positions: ndarray) -> ndarray | slice:
     """A slice indexes several times faster, and the sampler does it at every step."""
     first, count = int(positions[0]), len(positions)
     return slice(first, first + count) if positions[-1] == first + count - 1 else positions
 
 
-def _ordered(chain: Chain, span: Span) -> Map:
+def _ordered(chain: Chain, span: Span) -> ndarray:
     """Ordered points are a simplex: at its k-th vertex, the k-th gap takes all the spare room."""
     count = len(chain.positions)
     widths = [span.least_width * chain.attribute.strict(k) for k in range(count)]
     lowest = span.low + np.cumsum(widths)
-    return Simplex(lowest[:, None] + (span.high - lowest[-1]) * np.tri(count, count + 1))
+    return lowest[:, None] + (span.high - lowest[-1]) * np.tri(count, count + 1)

@@ -46,7 +46,7 @@ class _Announcer(event.Listener):
             _Announcer.said = True
             print(
                 "Compiling the numerical kernels for this processor. "
-                "This takes about half a minute, once.",
+                "This takes about a minute, once.",
                 file=sys.stderr,
             )
 

@@ -59,3 +59,33 @@ def combine_vertices(
             for i in range(size):
                 jacobian[i, k] += (vertices[i, v] - point[i]) * share * contrasts[v, k]
     return point, -count * normaliser, jacobian, gradient  # the logits sum to zero
+
+
+@kernel
+def blend_vertices(
+    z: ndarray, contrasts: ndarray, level: float, vertices: ndarray
+) -> tuple[ndarray, float, ndarray, ndarray]:
+    """As `combine_vertices`, with weights in proportion to the softplus of `level + logits`."""
+    (size, count), summed, reach, log_density = vertices.shape, 0.0, 0.0, 0.0
+    weights, slopes, point = np.empty(count), np.empty(count), np.zeros(size)
+    jacobian, gradient = np.zeros((size, z.size)), np.zeros(z.size)
+    for v in range(count):
+        logit = level
+        for k in range(z.size):
+            logit += contrasts[v, k] * z[k]
+        weights[v] = max(logit, 0.0) + math.log1p(math.exp(-abs(logit)))
+        slopes[v] = 1 / (1 + math.exp(-logit))
+        summed += weights[v]
+        reach += weights[v] / slopes[v]
+        log_density += np.log(slopes[v])
+    for v in range(count):
+        for i in range(size):
+            point[i] += vertices[i, v] * weights[v] / summed
+    for v in range(count):
+        flat, share = 1 - slopes[v], slopes[v] / summed
+        rise = flat + (1 - flat * weights[v] / slopes[v]) / reach - count * share
+        for k in range(z.size):
+            gradient[k] += rise * contrasts[v, k]
+            for i in range(size):
+                jacobian[i, k] += (vertices[i, v] - point[i]) * share * contrasts[v, k]
+    return point, log_density + np.log(reach) - count * np.log(summed), jacobian, gradient

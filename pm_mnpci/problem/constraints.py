@@ -74,10 +74,13 @@ class Constraints:
         self.on_parameters, self.on_extras = np.hsplit(self.matrix, [layout.size])
 
     def lift(self, parameters: ndarray) -> ndarray:
-        return np.concatenate([parameters, np.maximum(-parameters[self.pairs], 0.0)])
+        if not self.pairs:
+            return parameters
+        return np.concatenate([parameters, np.maximum(-parameters[..., self.pairs], 0.0)], axis=-1)
 
     def slack(self, parameters: ndarray) -> ndarray:
-        return self.matrix @ self.lift(parameters) - self.limits
+        """Of one point, or of each row of several."""
+        return self.lift(parameters) @ self.matrix.T - self.limits
 
     def _monotone(self, group: Group) -> list[Row]:
         count = len(group.attributes)

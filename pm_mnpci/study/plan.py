@@ -104,8 +104,8 @@ def _checked(options: Options) -> tuple[list[str], dict[str, Any], dict[str, Any
         raise InputError(f"{listing(unused)} does not apply to nuts. Add mle or map, or drop it.")
     # The sampler checks these too, but only after importing PyMC, and once in every replication.
     sampling |= {k: checked_count(k, sampling[k], n) for k, n in _LEAST.items() if k in sampling}
-    accept = sampling.get("target_accept", 0.8)
-    if not isinstance(accept, float) or not 0 < accept < 1:
+    accept = sampling.get("target_accept")
+    if accept is not None and not (isinstance(accept, float) and 0 < accept < 1):
         raise InputError(f"`target_accept` is {accept!r}. Give a number between 0 and 1.")
     return [method for method in METHODS if method in methods], estimation, sampling
 
