@@ -20,13 +20,13 @@ if TYPE_CHECKING:
     from pm_mnpci.spec.model import Parameters as Parameters
     from pm_mnpci.spec.priors import Prior as Prior
     from pm_mnpci.spec.priors import Priors as Priors
+    from pm_mnpci.spec.shapes import Decreasing as Decreasing
+    from pm_mnpci.spec.shapes import Increasing as Increasing
+    from pm_mnpci.spec.shapes import Trapezoidal as Trapezoidal
+    from pm_mnpci.spec.shapes import Triangular as Triangular
     from pm_mnpci.spec.simulation import Simulation as Simulation
     from pm_mnpci.spec.utility import Choquet as Choquet
-    from pm_mnpci.spec.utility import Decreasing as Decreasing
-    from pm_mnpci.spec.utility import Increasing as Increasing
     from pm_mnpci.spec.utility import Linear as Linear
-    from pm_mnpci.spec.utility import Trapezoidal as Trapezoidal
-    from pm_mnpci.spec.utility import Triangular as Triangular
     from pm_mnpci.study.result import Study as Study
     from pm_mnpci.study.result import load_study as load_study
     from pm_mnpci.study.running import run_study as run_study
@@ -35,9 +35,9 @@ _MODULES = {"blocks": "graph.blocks", "capacity": "capacity"}
 _HOMES = {
     "ChoiceData": "data",
     "Choquet": "spec.utility",
-    "Decreasing": "spec.utility",
+    "Decreasing": "spec.shapes",
     "Estimation": "spec.model",
-    "Increasing": "spec.utility",
+    "Increasing": "spec.shapes",
     "InputError": "errors",
     "Linear": "spec.utility",
     "Model": "model.model",
@@ -47,8 +47,8 @@ _HOMES = {
     "Result": "model.result",
     "Simulation": "spec.simulation",
     "Study": "study.result",
-    "Trapezoidal": "spec.utility",
-    "Triangular": "spec.utility",
+    "Trapezoidal": "spec.shapes",
+    "Triangular": "spec.shapes",
     "compare": "model.comparing",
     "export": "results.export",
     "load": "model.result",

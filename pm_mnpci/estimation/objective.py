@@ -69,10 +69,12 @@ class Objective:
 
     def information(self, parameters: ndarray) -> ndarray:
         """The outer product of the scores, with weights read as frequencies."""
-        weights = self.likelihood.weights
-        scores = self.likelihood.scores(parameters)
-        scores /= np.sqrt(np.where(weights > 0, weights, 1.0) * self.weight)[:, None]
-        return np.nan_to_num(scores.T @ scores, posinf=0.0, neginf=0.0)
+        total = np.zeros((len(parameters), len(parameters)))
+        for rows, scores in self.likelihood.scores_in_pieces(parameters):
+            weights = self.likelihood.weights[rows]
+            scores /= np.sqrt(np.where(weights > 0, weights, 1.0) * self.weight)[:, None]
+            total += scores.T @ scores
+        return np.nan_to_num(total, posinf=0.0, neginf=0.0)
 
     def axes(self, information: ndarray, basis: ndarray, ridge: float) -> ndarray:
         """Directions that span `basis`, each about one standard error long.

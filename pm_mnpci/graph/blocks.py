@@ -24,7 +24,7 @@ from pm_mnpci.graph.ops import Differentiable
 from pm_mnpci.graph.probit_op import Probit
 from pm_mnpci.kernels.plan import Plan, Rule
 from pm_mnpci.spec.priors import Priors
-from pm_mnpci.spec.utility import SHAPES
+from pm_mnpci.spec.shapes import SHAPES
 
 __all__ = ["capacity_prior", "choquet_integral", "membership", "probit_logp"]
 _MOST_ATTRIBUTES = 10
@@ -85,7 +85,7 @@ def membership(x: Any, shape: str, cutoffs: Sequence[Any]) -> Any:
     """
     if shape not in SHAPES:
         raise InputError(unknown("shape", shape, SHAPES))
-    names, falls = SHAPES[shape]
+    names = SHAPES[shape].points
     points = [pt.as_tensor(point).astype("float64") for point in cutoffs]
     if len(points) != len(names):
         raise InputError(
@@ -95,8 +95,7 @@ def membership(x: Any, shape: str, cutoffs: Sequence[Any]) -> Any:
     def ramp(low: Any, high: Any) -> Any:
         return pt.clip((pt.as_tensor(x) - low) / (high - low), 0, 1)
 
-    first = 1 - ramp(*points[:2]) if falls else ramp(*points[:2])
-    return first - ramp(*points[-2:]) if len(points) > 2 else first
+    return SHAPES[shape].formula(ramp, *points)
 
 
 def choquet_integral(memberships: Any, capacity: Any) -> Any:

@@ -14,6 +14,8 @@ from pm_mnpci.kernels.special import Number, exp
 
 ABSENT, GIVEN = -1, 0
 MOST_POINTS = 4
+FORMS = ("decreasing", "increasing", "triangular", "trapezoidal")
+_DECREASING = FORMS.index("decreasing")
 # Rows of an attribute's workspace: its points, each gap's growth factor, slopes in the points.
 POINT, GROWTH, SLOPE, ROWS = 0, MOST_POINTS, 2 * MOST_POINTS, 3 * MOST_POINTS
 
@@ -26,7 +28,7 @@ class Cutoffs(NamedTuple):
     first_effect: ndarray  # [j, g, point], and the end after the last point: rows of `effects`
     effects: ndarray  # [row]: a covariate and its parameter's position
     origin: ndarray  # [g]
-    decreasing: ndarray  # [g]
+    form: ndarray  # [g]: a position in FORMS
 
 
 @inline
@@ -50,12 +52,12 @@ def _ramp(x: Number, low: Number, high: Number, rounding: float) -> tuple[Number
 
 @inline
 def _shape(
-    g: int, count: int, decreasing: bool, x: Number, corners: tuple, rounding: float,
+    g: int, count: int, form: int, x: Number, corners: tuple, rounding: float,
     differentiate: bool, work: ndarray,
 ) -> Number:  # fmt: skip
     """The membership. `corners` are the first two points and the last two, as lanes or numbers."""
     height, d_low, d_high = _ramp(x, corners[0], corners[1], rounding)
-    if decreasing:
+    if form == _DECREASING:
         height, d_low, d_high = 1.0 - height, 0.0 - d_low, 0.0 - d_high
     if differentiate:
         store(d_low, work, g, SLOPE)
@@ -112,21 +114,21 @@ def memberships(
 ) -> None:
     """Fill a row of `out` per attribute, and `work` with what `pull_back` needs."""
     for g in range(x.shape[0]):
-        count, height, falls = cutoffs.points[j, g], load(x, g), cutoffs.decreasing[g]
+        count, height, form = cutoffs.points[j, g], load(x, g), cutoffs.form[g]
         if count > GIVEN and cutoffs.first_effect[j, g, 0] == cutoffs.first_effect[j, g, count]:
             at = cutoffs.position
             fixed = (
                 values[at[j, g, 0]], values[at[j, g, 1]],
                 values[at[j, g, count - 2]], values[at[j, g, count - 1]],
             )  # fmt: skip
-            height = _shape(g, count, falls, height, fixed, rounding, differentiate, work)
+            height = _shape(g, count, form, height, fixed, rounding, differentiate, work)
         elif count > GIVEN:
             place_points(cutoffs, j, g, values, x, covariates, work)
             own = (
                 load(work, g, POINT), load(work, g, POINT + 1),
                 load(work, g, POINT + count - 2), load(work, g, POINT + count - 1),
             )  # fmt: skip
-            height = _shape(g, count, falls, height, own, rounding, differentiate, work)
+            height = _shape(g, count, form, height, own, rounding, differentiate, work)
         store(height, out, g)
 
 

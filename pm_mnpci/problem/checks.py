@@ -15,7 +15,7 @@ _BLOCKS_AT_ONCE = 256
 
 def check_size(layout: Layout) -> None:
     """Before any array of that size is made."""
-    if layout.size - len(layout.covariance) * (layout.spec.covariance != "full") > MOST_PARAMETERS:
+    if layout.size - len(layout.covariance) * (not layout.spec.correlated) > MOST_PARAMETERS:
         raise InputError(
             f"The model has {layout.size:,} parameters, and the limit is {MOST_PARAMETERS}. Use "
             "fewer terms or levels, a lower `order`, or a simpler `covariance`."

@@ -10,6 +10,7 @@ from pm_mnpci.data import ChoiceData
 from pm_mnpci.kernels import utility
 from pm_mnpci.kernels.blocks import from_blocks, over_blocks, to_blocks
 from pm_mnpci.problem.layout import Column, Layout
+from pm_mnpci.spec.shapes import SHAPES, Shape
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +52,7 @@ class Design:
             values = data.numeric(name, where)
             if attribute.cutoffs == "range":
                 present = available & np.isin(np.arange(available.shape[1]), where)
-                values = range_membership(values, present, attribute.decreasing)
+                values = range_membership(values, present, SHAPES[attribute.shape])
             x[:, :, g] = to_blocks(values)
         w = empty(available.shape[1], len(layout.covariates))
         for c, (name, column) in enumerate(layout.covariates):
@@ -108,9 +109,9 @@ class Design:
         return parts[..., -1], parts[..., :-1]
 
 
-def range_membership(values: ndarray, present: ndarray, decreasing: bool) -> ndarray:
-    """Each value's place between its situation's lowest and highest; 0.5 where they are equal."""
+def range_membership(values: ndarray, present: ndarray, shape: Shape) -> ndarray:
+    """The points are the situation's lowest and highest value. If those are equal, h is 0.5."""
     low = np.where(present, values, np.inf).min(axis=1, keepdims=True)
     high = np.where(present, values, -np.inf).max(axis=1, keepdims=True)
     place = np.divide(values - low, high - low, out=np.full(values.shape, 0.5), where=high > low)
-    return np.where(present, 1 - place if decreasing else place, 0.0)
+    return np.where(present, shape.formula(lambda *_: place, low, high), 0.0)

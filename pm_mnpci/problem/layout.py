@@ -9,11 +9,11 @@ from numpy import ndarray
 
 from pm_mnpci.capacity import subsets
 from pm_mnpci.errors import InputError, listing
-from pm_mnpci.kernels.membership import ABSENT, GIVEN, MOST_POINTS, Cutoffs
+from pm_mnpci.kernels.membership import ABSENT, FORMS, GIVEN, MOST_POINTS, Cutoffs
 from pm_mnpci.kernels.utility import Terms
 from pm_mnpci.problem.encoding import Encoding
 from pm_mnpci.spec.model import Spec
-from pm_mnpci.spec.utility import Attribute
+from pm_mnpci.spec.shapes import Attribute
 
 # Above order 2, every monotonicity row is explicit, and SLSQP's time grows with their number.
 _MOST_ATTRIBUTES_AT_HIGH_ORDER, _MOST_MASSES = 8, 127
@@ -97,7 +97,7 @@ class Layout:
         self.covariates: list[tuple[str, Column]] = []
         self.chains = [chain for name in self.attributes for chain in self._add_chains(name)]
         self.triangle = np.tril_indices(len(self.others))
-        if spec.covariance != "full" and len(self.others) > _MOST_ALTERNATIVES_LISTED_IN_FULL:
+        if not spec.correlated and len(self.others) > _MOST_ALTERNATIVES_LISTED_IN_FULL:
             self.triangle = (np.arange(len(self.others)), np.arange(len(self.others)))
         others = [self.alternatives[j] for j in self.others]
         self.covariance = np.array(
@@ -246,10 +246,8 @@ class Layout:
                 position[where, g, :points] = chain.positions
                 first[where, g, : points + 1] = np.cumsum([len(effects), *map(len, chain.effects)])
                 effects += [effect for own in chain.effects for effect in own]
-        decreasing = np.array(
-            [attribute.decreasing for attribute in self.attributes.values()], bool
-        )
-        return Cutoffs(count, position, first, _pairs(effects), origin, decreasing)
+        forms = np.array([FORMS.index(own.shape) for own in self.attributes.values()], np.int64)
+        return Cutoffs(count, position, first, _pairs(effects), origin, forms)
 
 
 def _pairs(rows: list[tuple[int, int]]) -> ndarray:

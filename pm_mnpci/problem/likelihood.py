@@ -1,5 +1,6 @@
 """The weighted log-likelihood of a sample, with its gradient, in the space's coordinates."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
@@ -9,9 +10,12 @@ from numpy import ndarray
 
 from pm_mnpci.kernels import probit, utility
 from pm_mnpci.kernels.blocks import from_blocks, over_blocks, to_blocks
+from pm_mnpci.kernels.compiling import BLOCK
 from pm_mnpci.kernels.plan import Plan, Rule
 from pm_mnpci.problem.design import Design
 from pm_mnpci.problem.space import Space
+
+_SCORES_AT_ONCE = 512 * BLOCK
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,18 +97,28 @@ class Likelihood:
 
     def scores(self, parameters: ndarray) -> ndarray:
         """Each situation's gradient times its weight."""
-        covariance, jacobian = self._covariance(parameters)
+        return np.concatenate([scores for _, scores in self.scores_in_pieces(parameters)])
 
+    def scores_in_pieces(self, parameters: ndarray) -> Iterator[tuple[slice, ndarray]]:
+        """Rows and their scores. Of a large sample, all at once would outweigh the data."""
+        for first in range(0, len(self), _SCORES_AT_ONCE):
+            rows = slice(first, min(first + _SCORES_AT_ONCE, len(self)))
+            yield rows, self._scores(parameters, rows)
+
+    def _scores(self, parameters: ndarray, wanted: slice) -> ndarray:
+        covariance, jacobian = self._covariance(parameters)
+        first, count = wanted.start // BLOCK, wanted.stop - wanted.start
         most = 1 + 4000 // covariance.size  # each situation has a matrix of slopes
 
         def work(part: slice) -> ndarray:
+            part = slice(first + part.start, first + part.stop)
             _, slopes, d_covariance = self._evaluate(part, parameters, covariance, probit.SCORES)
             rows, by_element = from_blocks(slopes), self._fold(from_blocks(d_covariance))
             # Unlike BLAS, einsum gives a row the same digits wherever the blocks are cut.
             rows[:, self.space.layout.covariance] = np.einsum("ne,ec->nc", by_element, jacobian)
             return rows
 
-        return np.concatenate(over_blocks(work, len(self.design.x), most))[: len(self)]
+        return np.concatenate(over_blocks(work, -(-count // BLOCK), most))[:count]
 
     def _evaluate(
         self, part: slice, parameters: ndarray, covariance: ndarray, want: int

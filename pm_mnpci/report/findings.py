@@ -9,18 +9,12 @@ from pm_mnpci.estimation.estimate import FIXED, ON_BOUND
 from pm_mnpci.problem.layout import Chain, Group
 from pm_mnpci.report.capacity_plots import of_group
 from pm_mnpci.results.record import Record
+from pm_mnpci.spec.shapes import SHAPES
 
 _NEGLIGIBLE = 0.005  # a Shapley value this small is no evidence of any importance
 _LEAST_SCALE = 0.05
 _EDGE = 0.01  # a cut-off this close to the end of the observed range, as a share of it, is unseen
 _MOST_LISTED = 6
-# What holds beyond each shape's first and last point.
-_BEYOND = {
-    "decreasing": ("less is no better below", "more is no worse above"),
-    "increasing": ("less is no worse below", "more is no better above"),
-    "triangular": ("less is no worse below", "more is no worse above"),
-    "trapezoidal": ("less is no worse below", "more is no worse above"),
-}
 
 
 def findings(record: Record) -> dict[str, list[str]]:
@@ -156,12 +150,7 @@ def _limits(record: Record, chain: Chain, table: Any) -> Iterator[str]:
         seen = record.data.numeric(chain.name, where)[:, where][record.data.available[:, where]]
         low, high = seen.min(), seen.max()
     margin, rows = _EDGE * (high - low), [row for _, row in table.iterrows()]
-    ideal = {
-        3: ["the best value is"],
-        4: ["the best stretch starts at", "the best stretch ends at"],
-    }
-    first, last = _BEYOND[chain.attribute.shape]
-    for words, row in zip([first, *ideal.get(len(rows), []), last], rows, strict=True):
+    for words, row in zip(SHAPES[chain.attribute.shape].meanings, rows, strict=True):
         inside = row["lower"] > low + margin and row["upper"] < high - margin
         if inside and row["status"] not in (FIXED, ON_BOUND):
             yield f"{words} {_figure(row)}"

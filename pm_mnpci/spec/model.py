@@ -68,6 +68,11 @@ class Spec(Frozen):
 
         def __init__(self, /, **settings: Any) -> None: ...
 
+    @property
+    def correlated(self) -> bool:
+        """Whether the differenced covariance may have anything but 0.5 off its diagonal."""
+        return self.covariance not in ("iid", "diagonal")
+
     @classmethod
     def from_file(cls, path: str | os.PathLike[str]) -> Self:
         settings = read_toml(path)

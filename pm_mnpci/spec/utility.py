@@ -1,159 +1,14 @@
-"""The parts of the utility: `[linear]`, `[choquet]` and its attributes."""
+"""The parts of the utility: `[linear]` and `[choquet]`."""
 
 from collections.abc import Mapping
-from itertools import pairwise
 from math import isfinite
-from numbers import Real
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, field_validator
 
-from pm_mnpci.errors import unknown
 from pm_mnpci.spec import limits
 from pm_mnpci.spec.base import Frozen, Names, Table
-
-# Each shape's points, and whether it falls from 1 rather than rises from 0.
-SHAPES = {
-    "decreasing": ("ab", True),
-    "increasing": ("ab", False),
-    "triangular": ("abc", False),
-    "trapezoidal": ("abcd", False),
-}
-
-
-def _is_number(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and bool(-1e300 < value < 1e300)  # type: ignore[operator]
-
-
-class Attribute(Frozen):
-    """How one attribute becomes a membership between 0 and 1."""
-
-    shape: str
-    cutoffs: Literal["range", "estimate"] | tuple[float, ...] = "range"
-    by: Table[Names] = Field(default_factory=dict)
-    per_alternative: bool = False
-    alternatives: Names | None = None
-
-    if TYPE_CHECKING:
-
-        def __init__(self, /, **settings: Any) -> None: ...
-
-    @property
-    def points(self) -> str:
-        """The names of the points that are parameters, in order."""
-        return "" if self.cutoffs == "range" else SHAPES[self.shape][0]
-
-    @property
-    def decreasing(self) -> bool:
-        return SHAPES[self.shape][1]
-
-    def strict(self, point: int) -> bool:
-        """Whether a ramp ends at this point, so that it must lie above the one before."""
-        return point == 1 or point == len(self.points) - 1
-
-    @model_validator(mode="before")
-    @classmethod
-    def _default_cutoffs(cls, settings: Any) -> Any:
-        if isinstance(settings, dict) and "cutoffs" not in settings:
-            shape = settings.get("shape", cls.model_fields["shape"].default)
-            if isinstance(shape, str) and shape in SHAPES and len(SHAPES[shape][0]) > 2:
-                return settings | {"cutoffs": "estimate"}
-        return settings
-
-    @field_validator("shape")
-    @classmethod
-    def _known_shape(cls, shape: str) -> str:
-        if shape not in SHAPES:
-            raise ValueError(unknown("shape", shape, SHAPES))
-        return shape
-
-    @field_validator("cutoffs", mode="before")
-    @classmethod
-    def _word_or_points(cls, cutoffs: Any) -> Any:
-        if isinstance(cutoffs, str):
-            if cutoffs in ("range", "estimate"):
-                return cutoffs
-        elif hasattr(cutoffs, "__len__") and all(_is_number(point) for point in cutoffs):
-            return tuple(float(point) for point in cutoffs)
-        raise ValueError(
-            f'Found {repr(cutoffs)[:80]}. Write "estimate", "range", or points such as [30, 300].'
-        )
-
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        names = SHAPES[self.shape][0]
-        if self.cutoffs == "range" and len(names) > 2:
-            raise ValueError(
-                f'"range" gives two points, and a {self.shape} shape has {len(names)}. '
-                'Write cutoffs = "estimate", or give the points.'
-            )
-        if isinstance(self.cutoffs, tuple):
-            self._check_points(self.cutoffs)
-        if (self.by or self.per_alternative) and self.cutoffs != "estimate":
-            raise ValueError('`by` and `per_alternative` need cutoffs = "estimate". Add that.')
-        for point in self.by:
-            if point not in list(names):
-                raise ValueError("by: " + unknown(f"point of a {self.shape} shape", point, names))
-        if self.alternatives == ():
-            raise ValueError("`alternatives` is empty. Name some, or remove the key to mean all.")
-        return self
-
-    def _check_points(self, points: tuple[float, ...]) -> None:
-        if len(points) != len(self.points):
-            raise ValueError(
-                f"Found {len(points)} cut-offs, and a {self.shape} shape has {len(self.points)}. "
-                f"Give {', '.join(self.points)}."
-            )
-        for k, (low, high) in enumerate(pairwise(points), start=1):
-            if high < low or (high == low and self.strict(k)):
-                raise ValueError(
-                    f"The cut-offs {list(points)} are out of order: {self.points[k]} must lie "
-                    f"above {self.points[k - 1]}. List them from low to high, whatever the shape."
-                )
-
-
-class _Shaped(Attribute):
-    def __init__(self, cutoffs: Any = None, **settings: Any) -> None:
-        shape = settings.setdefault("shape", own := type(self).__name__.lower())
-        if shape != own:
-            raise TypeError(f"{type(self).__name__} has its own shape. Leave out `shape`.")
-        super().__init__(**settings, **({} if cutoffs is None else {"cutoffs": cutoffs}))
-
-
-class Decreasing(_Shaped):
-    """Less is better: the membership is 1 up to a, and falls straight to 0 at b.
-
-    `cutoffs` is "range" (the default), "estimate", or the points. `by` gives a point's covariates,
-    `per_alternative` gives each alternative its own points, and `alternatives` says where the
-    attribute applies.
-
-    >>> Decreasing(cutoffs="estimate", by={"b": ["income"]}).points
-    'ab'
-    """
-
-
-class Increasing(_Shaped):
-    """More is better: 0 up to a, then straight up to 1 at b. The options are `Decreasing`'s.
-
-    >>> Increasing(cutoffs=[2, 8]).cutoffs
-    (2.0, 8.0)
-    """
-
-
-class Triangular(_Shaped):
-    """One ideal value: 0 at a, 1 at b, 0 at c. The points are estimated unless given.
-
-    >>> Triangular().cutoffs
-    'estimate'
-    """
-
-
-class Trapezoidal(_Shaped):
-    """An ideal stretch: 0 at a, 1 from b to c, 0 at d. The points are estimated unless given.
-
-    >>> Trapezoidal(cutoffs=[16, 20, 22, 28]).points
-    'abcd'
-    """
+from pm_mnpci.spec.shapes import Attribute, is_number
 
 
 class Choquet(Frozen):
@@ -162,7 +17,7 @@ class Choquet(Frozen):
     `order` is the size of the largest set that may interact. `groups` names sets of alternatives,
     each with its own capacity.
 
-    >>> Choquet({"cost": Decreasing(cutoffs="estimate"), "seats": Increasing()}, order=2).scale
+    >>> Choquet({"cost": mnp.Decreasing("estimate"), "seats": mnp.Increasing()}, order=2).scale
     'estimate'
     """
 
@@ -193,7 +48,7 @@ class Choquet(Frozen):
     @field_validator("scale", mode="before")
     @classmethod
     def _word_or_positive(cls, scale: Any) -> Any:
-        if scale == "estimate" or (_is_number(scale) and isfinite(scale) and scale > 0):
+        if scale == "estimate" or (is_number(scale) and isfinite(scale) and scale > 0):
             return scale
         raise ValueError(f'Found {repr(scale)[:80]}. Write "estimate" or a positive number.')
 

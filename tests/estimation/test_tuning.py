@@ -9,7 +9,8 @@ from tests import cases
 
 def test_a_normal_posteriors_covariance_is_found_from_two_stray_chains():
     covariance = np.array([[4.0, 1.9], [1.9, 1.0]])
-    positions = np.random.default_rng(0).uniform(-3, 3, (2, 2000, 2)) + [[[9, 0]], [[0, -5]]]
+    positions = np.random.default_rng(0).uniform(-3, 3, (2, 2000, 2))
+    positions += np.array([[[9, 0]], [[0, -5]]])
     found = matching_covariance(positions, -positions @ np.linalg.inv(covariance))
     np.testing.assert_allclose(found, covariance, rtol=0.02)
 

@@ -7,6 +7,7 @@ from pm_mnpci.kernels.blocks import from_blocks
 from pm_mnpci.problem.design import Design, range_membership
 from pm_mnpci.problem.named import values_from_names
 from pm_mnpci.problem.problem import Problem
+from pm_mnpci.spec import shapes
 from pm_mnpci.spec.model import Spec
 from tests import cases
 from tests.reference import finite_differences, independent_log_probability
@@ -134,7 +135,10 @@ def test_covariates_multiply_the_gaps_as_in_tables_6_and_7():
 def test_range_uses_only_alternatives_on_offer_and_gives_ties_a_half():
     values = np.array([[1.0, 3, 2, 0], [4, 4, 9, 4]])
     present = np.array([[1, 1, 1, 0], [1, 1, 0, 1]], bool)
-    assert range_membership(values, present, True).tolist() == [[1, 0, 0.5, 0], [0.5, 0.5, 0, 0.5]]
+    assert range_membership(values, present, shapes.SHAPES["decreasing"]).tolist() == [
+        [1, 0, 0.5, 0],
+        [0.5, 0.5, 0, 0.5],
+    ]
 
 
 @pytest.mark.parametrize(
@@ -165,3 +169,13 @@ def test_twelve_attributes_at_order_two_need_few_rows_and_stay_monotone():
         space.layout.groups[0].positions
     ]
     assert (mnp.capacity.monotonicity_rows(12, 2) @ masses).min() == pytest.approx(0, abs=1e-9)
+
+
+def test_scores_of_a_large_sample_come_in_pieces_that_join_up():
+    data = cases.two_attributes(situations=17_001)
+    likelihood = Problem.of(Spec(linear={"generic": ["x"]}), data).likelihood
+    point = some_point(likelihood.space)
+    scores = likelihood.scores(point)
+    assert len(list(likelihood.scores_in_pieces(point))) == 2
+    np.testing.assert_allclose(scores.T, finite_differences(likelihood.pointwise, point), atol=1e-6)
+    np.testing.assert_allclose(Objective(likelihood).information(point), scores.T @ scores)
