@@ -3,6 +3,7 @@
 import doctest
 import inspect
 import pkgutil
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache, cached_property
 from importlib import import_module
 from importlib.resources import files
@@ -43,13 +44,21 @@ def posterior():
     return model().sample(30, tune=50, chains=2, cores=1, effort=0)
 
 
+@cache
+def study():
+    truth = {"asc[bus]": -0.5, "asc[car]": 0, "asc[train]": 0.2}
+    constants = mnp.Model(data(), simulation=mnp.Simulation(truth=truth))
+    return mnp.run_study(constants, 2, effort=0, executor=ThreadPoolExecutor(1))
+
+
 @pytest.mark.parametrize("name", MODULES)
 def test_examples(name, tmp_path):
-    """Examples may use `mnp`, a scratch `folder`, and the four objects above."""
+    """Examples may use `mnp`, a scratch `folder`, and the five objects above."""
     module, runner, output = import_module(name), doctest.DocTestRunner(verbose=False), []
     for test in doctest.DocTestFinder().find(module):
         source = "".join(example.source for example in test.examples)
-        shared = {x.__name__: x() for x in (data, model, fit, posterior) if x.__name__ in source}
+        makers = (data, model, fit, posterior, study)
+        shared = {x.__name__: x() for x in makers if x.__name__ in source}
         test.globs |= {"mnp": mnp, "folder": tmp_path, **shared}
         runner.run(test, out=output.append)
         pyplot.close("all")
@@ -59,14 +68,13 @@ def test_examples(name, tmp_path):
 
 def test_every_public_name_has_an_example():
     public = {name: getattr(mnp, name) for name in mnp.__all__}
-    for owner in (mnp.Model, mnp.Result, Plots):
+    for module in (mnp.capacity, mnp.blocks):
+        public |= {name: getattr(module, name) for name in module.__all__}
+    for owner in (mnp.ChoiceData, mnp.Model, mnp.Result, mnp.Study, Plots):
         public |= {
             f"{owner.__name__}.{name}": member
             for name, member in inspect.getmembers(owner)
             if name[0] != "_"
             and (callable(member) or isinstance(member, property | cached_property))
         }
-    bare = [
-        k for k, x in public.items() if not inspect.ismodule(x) and ">>>" not in (x.__doc__ or "")
-    ]
-    assert not bare
+    assert not [name for name, member in public.items() if ">>>" not in (member.__doc__ or "")]

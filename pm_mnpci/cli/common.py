@@ -40,5 +40,5 @@ def prepare_folder(folder: Path) -> None:
         tempfile.TemporaryFile(dir=folder).close()
     except OSError as error:
         raise InputError(
-            f"Cannot write to the folder {folder}: {error.strerror}. Choose another --out."
+            f"Cannot write to the folder {folder}: {error.strerror}. Choose another."
         ) from None

@@ -32,8 +32,21 @@ class Method(StrEnum):
     nuts = "nuts"
 
 
-def demo(seed: Seed = 0, out: Out = None) -> None:
+def demo(
+    seed: Seed = 0,
+    out: Out = None,
+    copy_to: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Fit nothing; copy the survey and its model files here."),
+    ] = None,
+) -> None:
     """Fit the bundled travel survey, with a weighted sum and with a Choquet utility."""
+    if copy_to is not None:
+        if out is not None:
+            raise InputError("--copy-to fits nothing, so --out would stay empty. Remove one.")
+        _copy_demo(copy_to)
+        return
+
     from pm_mnpci.cli.reading import how_to_read
 
     if out is not None:
@@ -49,6 +62,18 @@ def demo(seed: Seed = 0, out: Out = None) -> None:
         print(f"\n{title}\n{'=' * len(title)}\n{fits[-1]}")
     print(f"\nHow to read this\n================\n{how_to_read(*fits)}")
     _finish(fits[-1], out)
+
+
+def _copy_demo(folder: Path) -> None:
+    bundled = {x.name: x.read_bytes() for x in (files("pm_mnpci") / "demo").iterdir()}
+    prepare_folder(folder)
+    for name, content in bundled.items():
+        path = folder / name
+        if path.exists() and not (path.is_file() and path.read_bytes() == content):
+            raise InputError(f"{path} exists and differs. Move it, or choose another --copy-to.")
+    for name, content in bundled.items():
+        (folder / name).write_bytes(content)
+    note(f"Wrote {', '.join(sorted(bundled))} to {folder}.")
 
 
 def init(data: Annotated[Path, typer.Argument(metavar="DATA", help="The survey file.")]) -> None:

@@ -172,16 +172,28 @@ def report(
         list[str] | None, typer.Option(metavar="TEXT", help="Add a scenario, as in `effects`.")
     ] = None,
     title: Annotated[str | None, typer.Option(help="The report's heading.")] = None,
+    against: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="RESULT.nc", help="Check an optimum against its posterior, or the reverse."
+        ),
+    ] = None,
 ) -> None:
     """Write the HTML report of a result."""
+    from pm_mnpci.results.text import paragraph, posterior_check, table_text
+
     out = out or (result_file if result_file.is_dir() else result_file.parent) / "report.html"
     if out.suffix.lower() in (".html", ".htm"):
-        result = _load(result_file)
-        result.report(out, changes=change or (), **({"title": title} if title else {}))
+        result, other = _load(result_file), None if against is None else _load(against)
+        heading = {"title": title} if title else {}
+        result.report(out, changes=change or (), against=other, **heading)
+        if other is not None:
+            verdict, table = posterior_check(result._record, other._record)
+            print(f"{table_text(table)}\n\n{paragraph(verdict)}")
         note(f"Wrote {out}.")
-        _finish(result.summary(), None, result)
-    elif change or title:
-        raise InputError("--change and --title are for the report. End --out in .html.")
+        _finish(result.summary(), None, result, other or result)
+    elif change or title or against:
+        raise InputError("--change, --title and --against are for the report. End --out in .html.")
     else:
         _check_out(out, result_file)
         result = _load(result_file)

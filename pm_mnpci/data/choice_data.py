@@ -27,10 +27,10 @@ class ChoiceData:
     Build it with `from_long`, `from_wide`, `from_file` or `from_arrays`. A column is checked
     when it is asked for, and only where its alternative is available.
 
-    >>> data = ChoiceData.from_arrays(["bus", "car"], {"cost": [[2, 5], [3, 4]]}, chosen=[0, 1])
-    >>> data
+    >>> own = ChoiceData.from_arrays(["bus", "car"], {"cost": [[2, 5], [3, 4]]}, chosen=[0, 1])
+    >>> own
     ChoiceData(2 situations; alternatives 'bus', 'car')
-    >>> data.changed("cost", [data.alternative_index("car")], factor=2).numeric("cost").tolist()
+    >>> own.changed("cost", [own.alternative_index("car")], factor=2).numeric("cost").tolist()
     [[2.0, 10.0], [3.0, 8.0]]
     """
 
@@ -56,15 +56,15 @@ class ChoiceData:
         `choice` is a yes/no column, or holds the chosen label. A missing row is not available.
 
         >>> frame = {"case": [1, 1, 2], "mode": ["car", "bus", "car"], "took": [0, 1, 1]}
-        >>> data = ChoiceData.from_long(frame, situation="case", alternative="mode", choice="took")
-        >>> data.alternatives, data.available.tolist(), data.chosen.tolist()
+        >>> own = ChoiceData.from_long(frame, situation="case", alternative="mode", choice="took")
+        >>> own.alternatives, own.available.tolist(), own.chosen.tolist()
         (('bus', 'car'), [[True, True], [False, True]], [0, 1])
         """
         spec = DataSpec(
             situation=situation, alternative=alternative, choice=choice, alternatives=alternatives,
             available=available, respondent=respondent, weight=weight, derive=derive, keep=keep,
         )  # fmt: skip
-        return cls.from_spec(spec, frame)
+        return read(spec, frame)
 
     @classmethod
     def from_wide(
@@ -84,15 +84,15 @@ class ChoiceData:
         """Read a table with one row per situation. Columns that fit `columns` are attributes.
 
         >>> frame = {"mode": [2, 1], "bus_cost": [2, 3], "car_cost": [5, 4]}
-        >>> data = ChoiceData.from_wide(frame, choice="mode", alternatives={"bus": 1, "car": 2})
-        >>> data.numeric("cost").tolist(), data.chosen.tolist()
+        >>> own = ChoiceData.from_wide(frame, choice="mode", alternatives={"bus": 1, "car": 2})
+        >>> own.numeric("cost").tolist(), own.chosen.tolist()
         ([[2.0, 5.0], [3.0, 4.0]], [1, 0])
         """
         spec = DataSpec(
             choice=choice, alternatives=alternatives, columns=columns, situation=situation,
             available=available, respondent=respondent, weight=weight, derive=derive, keep=keep,
         )  # fmt: skip
-        return cls.from_spec(spec, frame)
+        return read(spec, frame)
 
     @classmethod
     def from_file(cls, path: str | os.PathLike[str], **data_keys: Any) -> "ChoiceData":
@@ -103,17 +103,7 @@ class ChoiceData:
         >>> ChoiceData.from_file(path, situation="individual", alternative="mode", choice="choice")
         ChoiceData(210 situations; alternatives 'air', 'bus', 'car', 'train')
         """
-        return cls.from_spec(DataSpec(**{**data_keys, "file": path}), path)
-
-    @classmethod
-    def from_spec(cls, spec: DataSpec, source: Any) -> "ChoiceData":
-        """Read a path or a table as a `[data]` table describes it.
-
-        >>> spec = DataSpec(choice="mode", alternatives=["bus", "car"])
-        >>> ChoiceData.from_spec(spec, {"mode": ["car", "bus"], "bus_fare": [2, 3]}).columns
-        ('fare', 'mode', 'bus_fare')
-        """
-        return cls(assemble(load(source, Reading.of(spec)), spec))
+        return read(DataSpec(**{**data_keys, "file": path}), path)
 
     @classmethod
     def from_arrays(
@@ -140,78 +130,130 @@ class ChoiceData:
         return f"ChoiceData({self.n_situations:,} situations; alternatives {names})"
 
     @property
-    def spec(self) -> DataSpec:
-        """How the data was read."""
-        return self._sample.spec
-
-    @property
     def alternatives(self) -> tuple[str, ...]:
-        """The J names, in the order of every array's second axis."""
+        """The J names, in the order of every array's second axis.
+
+        >>> data.alternatives
+        ('air', 'bus', 'car', 'train')
+        """
         return self._sample.grid.alternatives
 
     @property
     def n_situations(self) -> int:
-        """N, the length of every array's first axis."""
+        """N, the length of every array's first axis.
+
+        >>> data.n_situations
+        210
+        """
         return len(self._sample.situations)
 
     @property
     def situations(self) -> np.ndarray:
-        """A different label for each situation: whole numbers, or else text."""
+        """A different label for each situation: whole numbers, or else text.
+
+        >>> data.situations[:3].tolist()
+        [1, 2, 3]
+        """
         return _read_only(self._sample.situations)
 
     @property
     def available(self) -> np.ndarray:
-        """(N, J): whether the alternative was on offer."""
+        """(N, J): whether the alternative was on offer.
+
+        >>> data.available.shape
+        (210, 4)
+        """
         return _read_only(self._sample.available)
 
     @property
     def chosen(self) -> np.ndarray | None:
-        """(N,): the position of the chosen alternative, if there are choices."""
+        """(N,): the position of the chosen alternative, if there are choices.
+
+        >>> data.alternatives[data.chosen[0]]
+        'car'
+        """
         return _read_only(self._sample.chosen)
 
     @property
     def weights(self) -> np.ndarray | None:
-        """(N,): the weights as given, if any."""
+        """(N,): the weights as given, if any.
+
+        >>> ChoiceData.from_arrays(["bus", "car"], {"age": [30]}, weights=[2]).weights.tolist()
+        [2.0]
+        """
         return _read_only(self._sample.weights)
 
     @property
     def respondents(self) -> np.ndarray | None:
-        """(N,): respondents numbered from 0, if they are known."""
+        """(N,): respondents numbered from 0, if they are known.
+
+        >>> people = {"respondents": ["Bo", "Al", "Bo"]}
+        >>> ChoiceData.from_arrays(["bus", "car"], {"x": [1, 2, 3]}, **people).respondents.tolist()
+        [1, 0, 1]
+        """
         return _read_only(self._sample.respondents)
 
     @property
     def columns(self) -> tuple[str, ...]:
-        """The usable names: derived columns, wide attributes and the table's own columns."""
+        """The usable names: derived columns, wide attributes and the table's own columns.
+
+        >>> "ttme" in data.columns
+        True
+        """
         return self._sample.grid.names
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What was guessed, and what was left out, in reading."""
+        """What was guessed, and what was left out, in reading.
+
+        >>> data.notes
+        ('Read 840 rows of utf-8 text, separated by commas.',)
+        """
         return self._sample.notes
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """What may have been misread."""
+        """What may have been misread.
+
+        >>> data.warnings
+        ()
+        """
         return self._sample.warnings
 
     def resolve(self, name: str) -> str:
-        """A column's own name, whatever the letter case and stray spaces of `name`."""
+        """A column's own name, whatever the letter case and stray spaces of `name`.
+
+        >>> data.resolve(" TTME")
+        'ttme'
+        """
         return self._sample.grid.source(name).name
 
     def alternative_index(self, name: str) -> int:
-        """An alternative's position, whatever the letter case and stray spaces of `name`."""
+        """An alternative's position, whatever the letter case and stray spaces of `name`.
+
+        >>> data.alternative_index("Car")
+        2
+        """
         keys = [code_key(alternative) for alternative in self.alternatives]
         if code_key(name) not in keys:
             raise InputError(unknown("alternative", name, self.alternatives))
         return keys.index(code_key(name))
 
     def is_text(self, name: str) -> bool:
-        """Whether a column holds levels. Yes/no columns, and numbers with a few slips, do not."""
+        """Whether a column holds levels. Yes/no columns, and numbers with a few slips, do not.
+
+        >>> data.is_text("mode"), data.is_text("ttme")
+        (True, False)
+        """
         grid = self._sample.grid
         return grid.values(grid.source(name)).is_text
 
     def numeric(self, name: str, alternatives: Sequence[int] | None = None) -> np.ndarray:
-        """(N, J) finite numbers; 0 where unavailable, and outside the positions `alternatives`."""
+        """(N, J) finite numbers; 0 where unavailable, and outside the positions `alternatives`.
+
+        >>> data.numeric("ttme")[0].tolist()
+        [69.0, 35.0, 0.0, 34.0]
+        """
         grid, needed = self._sample.grid, self._needed(alternatives)
         source = grid.source(name)
         numbers = np.ascontiguousarray(np.where(needed, grid.values(source).numbers, 0.0))
@@ -225,12 +267,21 @@ class ChoiceData:
         alternatives: Sequence[int] | None = None,
         levels: Sequence[str] | None = None,
     ) -> tuple[np.ndarray, tuple[str, ...]]:
-        """(N, J) codes, -1 where not needed, and their levels: those given, or else sorted."""
+        """(N, J) codes, -1 where not needed, and their levels: those given, or else sorted.
+
+        >>> codes, levels = data.text("mode")
+        >>> levels[codes[0, 3]]
+        'train'
+        """
         grid = self._sample.grid
         return encode(grid, grid.source(name), self._needed(alternatives), levels)
 
     def take(self, indices: ArrayLike) -> "ChoiceData":
-        """The situations at these positions, or under this mask. Repeats are labelled "7#2"."""
+        """The situations at these positions, or under this mask. Repeats are labelled "7#2".
+
+        >>> data.take([6, 6]).situations.tolist()
+        ['7', '7#2']
+        """
         try:
             positions = np.arange(self.n_situations)[np.asarray(indices)]
         except IndexError:
@@ -243,12 +294,20 @@ class ChoiceData:
         return ChoiceData(sample)
 
     def with_choices(self, chosen: ArrayLike) -> "ChoiceData":
-        """The same situations with other choices, given as positions in `alternatives`."""
+        """The same situations with other choices, given as positions in `alternatives`.
+
+        >>> data.take([0, 1]).with_choices([3, 1]).chosen.tolist()
+        [3, 1]
+        """
         picks = arrays.checked_choices(chosen, self.available, self.situations)
         return ChoiceData(replace(self._sample, chosen=picks))
 
     def without(self, alternative_names: Sequence[str]) -> "ChoiceData":
-        """The same situations with some alternatives withdrawn, and so without choices."""
+        """The same situations with some alternatives withdrawn, and so without choices.
+
+        >>> data.without(["air"]).available[0].tolist()
+        [False, True, True, True]
+        """
         names = [alternative_names] if isinstance(alternative_names, str) else alternative_names
         available = self.available & ~self._marked([self.alternative_index(x) for x in names])
         arrays.refuse_empty_situations(available, self.situations)
@@ -261,7 +320,11 @@ class ChoiceData:
         factor: float = 1.0,
         amount: float = 0.0,
     ) -> "ChoiceData":
-        """`value * factor + amount` in a column; what is derived from it follows."""
+        """`value * factor + amount` in a column; what is derived from it follows.
+
+        >>> data.changed("ttme", [0], amount=10).numeric("ttme")[0].tolist()
+        [79.0, 35.0, 0.0, 34.0]
+        """
         grid = self._sample.grid
         source = grid.source(column)
         if self.is_text(column) and np.isnan(grid.values(source).numbers[self.available]).any():
@@ -276,12 +339,12 @@ class ChoiceData:
         return ChoiceData(replace(self._sample, grid=grid))
 
     def to_frame(self) -> pd.DataFrame:
-        """One row per available alternative: `situation`, `alternative`, `choice`, the columns."""
-        return export.long_frame(self._sample)
+        """One row per available alternative: `situation`, `alternative`, `choice`, the columns.
 
-    def fingerprint(self) -> str:
-        """A hash of the alternatives, availability, choices and weights, in whatever order."""
-        return export.fingerprint(self._sample)
+        >>> list(data.to_frame().columns[:3])
+        ['situation', 'alternative', 'choice']
+        """
+        return export.long_frame(self._sample)
 
     def _marked(self, alternatives: Sequence[int] | None) -> np.ndarray:
         places = np.arange(len(self.alternatives))
@@ -293,6 +356,24 @@ class ChoiceData:
 
     def _needed(self, alternatives: Sequence[int] | None) -> np.ndarray:
         return self.available & self._marked(alternatives)
+
+
+def read(spec: DataSpec, source: Any) -> ChoiceData:
+    """A path or a table, as a `[data]` table describes it."""
+    return ChoiceData(assemble(load(source, Reading.of(spec)), spec))
+
+
+def spec_of(data: ChoiceData) -> DataSpec:
+    return data._sample.spec
+
+
+def weights_of(data: ChoiceData) -> np.ndarray:
+    return _read_only(data._sample.counts)
+
+
+def fingerprint(data: ChoiceData) -> str:
+    """A hash of the alternatives, availability, choices and weights, in whatever order."""
+    return export.fingerprint(data._sample)
 
 
 def _read_only(array: Any) -> Any:

@@ -52,10 +52,9 @@ def fingerprint(sample: Sample) -> str:
     order = np.argsort(names)
     count = len(sample.situations)
     chosen = np.full(count, -1) if sample.chosen is None else np.argsort(order)[sample.chosen]
-    weights = np.ones(count) if sample.weights is None else sample.weights
     # Single precision, since formats keep different numbers of digits.
     with np.errstate(over="ignore"):
-        numbers = np.column_stack([chosen, weights + 0.0]).astype("<f4", order="C")
+        numbers = np.column_stack([chosen, sample.counts + 0.0]).astype("<f4", order="C")
     records = np.hstack([np.packbits(sample.available[:, order], axis=1), numbers.view(np.uint8)])
     records = np.ascontiguousarray(records)
     digest = hashlib.sha256(json.dumps(sorted(names)).encode())

@@ -24,6 +24,11 @@ class Sample:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 
+    @property
+    def counts(self) -> np.ndarray:
+        """The weights, or else ones."""
+        return np.ones(len(self.situations)) if self.weights is None else self.weights
+
     def take(self, indices: np.ndarray) -> "Sample":
         people = self.respondents
         return replace(

@@ -9,6 +9,7 @@ from numpy import ndarray
 from pm_mnpci.errors import listing
 from pm_mnpci.estimation.estimate import FIXED, UNIDENTIFIED
 from pm_mnpci.kernels.blocks import from_blocks
+from pm_mnpci.problem.layout import Layout
 from pm_mnpci.problem.likelihood import Likelihood
 from pm_mnpci.problem.quantities import kind_of, label_of
 
@@ -31,7 +32,15 @@ def about_posterior(likelihood: Likelihood, mean: ndarray, table: pd.DataFrame) 
     return [*_covariance(likelihood, mean), *_choquet(table)]
 
 
-def least_eigenvalue(covariance: ndarray) -> float:
+def is_singular(layout: Layout, values: ndarray) -> bool:
+    return _least_eigenvalue(_differenced(layout, values)) < _SINGULAR
+
+
+def _differenced(layout: Layout, values: ndarray) -> ndarray:
+    return layout.error_covariance(values[layout.covariance])[np.ix_(layout.others, layout.others)]
+
+
+def _least_eigenvalue(covariance: ndarray) -> float:
     """Of the correlation matrix: 0 when singular, and 0.5 for independent errors."""
     deviations = np.sqrt(np.diag(covariance))
     return float(np.linalg.eigvalsh(covariance / np.outer(deviations, deviations))[0])
@@ -41,10 +50,9 @@ def _covariance(likelihood: Likelihood, parameters: ndarray) -> Iterator[str]:
     space, layout = likelihood.space, likelihood.space.layout
     if not space.covariance.free.any():
         return
-    matrix = layout.error_covariance(space.values(parameters)[layout.covariance])
-    matrix = matrix[np.ix_(layout.others, layout.others)]
+    matrix = _differenced(layout, space.values(parameters))
     remedy = 'Try covariance = "diagonal" or "iid", or a prior with --method map or nuts.'
-    if (least := least_eigenvalue(matrix)) < _SINGULAR:
+    if (least := _least_eigenvalue(matrix)) < _SINGULAR:
         yield (
             f"The error covariance is nearly singular (least eigenvalue of its correlations "
             f"{least:.1e}): the data barely identify it, and its intervals do not hold. {remedy}"

@@ -18,7 +18,7 @@ def point_table(space: Space, parameters: ndarray, values: ndarray | None = None
     """Estimates and their status, with no uncertainty yet."""
     quantities, (lowest, highest) = space.quantities, space.ranges
     estimate = quantities.matrix @ (space.values(parameters) if values is None else values)
-    free = space.moves(quantities.matrix @ space.jacobian(space.somewhere))
+    free = space.varying
     bound = {
         name
         for row, on in zip(space.constraints.rows, space.binding(parameters), strict=True)

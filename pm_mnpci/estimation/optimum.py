@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy import ndarray
 
+from pm_mnpci.data import fingerprint
 from pm_mnpci.estimation import account, errors, findings, intervals
 from pm_mnpci.estimation.bootstrap import bootstrap
 from pm_mnpci.estimation.estimate import Estimate, Facts, finite
@@ -73,7 +74,7 @@ def estimate_optimum(
         assumed=assumed,
         draws=known.meaning,
         seed=options.seed,
-        fingerprint=problem.data.fingerprint(),
+        fingerprint=fingerprint(problem.data),
     )
     return Estimate(facts, space.values(parameters), known.draws[None], known.table, starts)
 

@@ -1,4 +1,4 @@
-"""NUTS, from a problem to an `Estimate`; and draws from the prior."""
+"""NUTS, from a problem to an `Estimate`."""
 
 from dataclasses import replace
 from functools import partial
@@ -6,23 +6,22 @@ from functools import partial
 import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
-from scipy import optimize
 
+from pm_mnpci.data import fingerprint
 from pm_mnpci.estimation import account, diagnostics, findings, intervals, precision
 from pm_mnpci.estimation.estimate import FIXED, FREE, Estimate, Facts, finite
+from pm_mnpci.estimation.few_points import enough_points, recheck
 from pm_mnpci.estimation.maximum import INTERRUPTED, Maximum, Options, find_maximum
 from pm_mnpci.estimation.objective import Objective
+from pm_mnpci.estimation.prior_draws import prior_draws
 from pm_mnpci.estimation.samplers import Sampling
 from pm_mnpci.estimation.search import distinct_leaders
 from pm_mnpci.estimation.tasks import Runner
 from pm_mnpci.estimation.tuning import main_run, pilot
 from pm_mnpci.graph import models, priors
-from pm_mnpci.graph.compiled import Compiled
 from pm_mnpci.graph.parameterisation import Parameterisation, Whitened
 from pm_mnpci.graph.priors import LogPrior
-from pm_mnpci.problem.likelihood import Likelihood
 from pm_mnpci.problem.problem import Problem
-from pm_mnpci.problem.space import Space
 
 # Chains need good starts rather than the very best, so the search gets a share of the effort.
 _SEARCH_SHARE = 0.4
@@ -30,10 +29,6 @@ _SEARCH_SHARE = 0.4
 _GOOD_MAXIMUM = 5.0
 # Maxima often lie on the boundary, where the maps are flat. Chains start this far in.
 _MARGIN = 0.05
-# The accepted spread, over the posterior, of the few-point log-likelihood's error.
-_ACCEPTABLE_SPREAD, _MOST_POINTS = 0.35, 1024
-_MOST_POINTWISE = 50_000_000
-_NOTABLE_MOVE = 0.25  # an integration effect worth a warning, in posterior standard deviations
 
 
 def estimate_posterior(
@@ -47,7 +42,7 @@ def estimate_posterior(
     if found.failure == INTERRUPTED:
         raise KeyboardInterrupt
     tuned = problem.likelihood.tuned(found.parameters)
-    quick = tuned.quick(problem.spec.estimation.points or _enough_points(tuned, found, rng))
+    quick = tuned.quick(problem.spec.estimation.points or enough_points(tuned, found, rng))
     information = Objective(quick).information(found.parameters) * found.objective.weight
     mapping = Whitened.around(plain, plain.inverse(found.parameters, _MARGIN), information, 1.0)
     runner.progress.begin("Tuning the sampler")
@@ -66,7 +61,7 @@ def estimate_posterior(
     accurate = replace(
         tuned, rule=replace(tuned.rule, points=max(64, 4 * quick.rule.points), single=True)
     )
-    pointwise, integration, notes = _recheck(problem, quick, accurate, parameters, reported, runner)
+    pointwise, integration, notes = recheck(problem, quick, accurate, parameters, reported, runner)
     diverging = chains.statistics["diverging"]
     failures = list(diagnostics.failures(table, reported, diverging))
     if draws.shape[:2] != (sampling.chains, sampling.draws):
@@ -107,7 +102,7 @@ def estimate_posterior(
         assumed=assumed,
         draws="posterior",
         seed=seed,
-        fingerprint=problem.data.fingerprint(),
+        fingerprint=fingerprint(problem.data),
         divergences=int(diverging.sum()),
     )
     return Estimate(
@@ -136,114 +131,3 @@ def _starts(found: Maximum, mapping: Whitened, chains: int, rng: Generator) -> l
     good = [x.parameters for x in leaders if x.value >= leaders[0].value - _GOOD_MAXIMUM]
     positions = [mapping.inverse(good[chain % len(good)], _MARGIN) for chain in range(chains)]
     return [position + 0.5 * rng.standard_normal(mapping.size) for position in positions]
-
-
-def _enough_points(likelihood: Likelihood, found: Maximum, rng: Generator) -> int:
-    """The fewest points whose error hardly varies over a normal stand-in for the posterior."""
-    if not likelihood.plan.simulated:
-        return likelihood.rule.points
-    space, objective = likelihood.space, found.objective
-    axes = objective.axes(
-        objective.information(found.parameters) * objective.weight, space.plane.basis, 16.0
-    )
-    probes = [
-        space.nearest(found.parameters + axes @ z, axes)
-        for z in rng.standard_normal((16, space.n_free))
-    ]
-
-    def totals(points: int) -> ndarray:
-        quick = likelihood.quick(points)
-        return np.array([quick.value(probe) for probe in probes])
-
-    points = 8
-    while (
-        points < _MOST_POINTS
-        and _spread(totals(points) - totals(4 * points + 32)) > _ACCEPTABLE_SPREAD
-    ):
-        points *= 2
-    return points
-
-
-def _spread(errors: ndarray) -> float:
-    """A standard deviation that a few wild probes do not inflate."""
-    return float(1.4826 * np.median(np.abs(errors - np.median(errors))))
-
-
-def _compare(
-    quick: Likelihood, accurate: Likelihood, keep: bool, rows: ndarray
-) -> tuple[list[ndarray], list[float]]:
-    pointwise, log_ratios = [], []
-    for parameters in rows:
-        weighted = accurate.pointwise(parameters) * accurate.weights
-        log_ratios.append(weighted.sum() - quick.value(parameters) if quick.plan.simulated else 0.0)
-        if keep:
-            pointwise.append(weighted.astype(np.float32))
-    return pointwise, log_ratios
-
-
-def _recheck(
-    problem: Problem,
-    quick: Likelihood,
-    accurate: Likelihood,
-    parameters: ndarray,
-    reported: ndarray,
-    runner: Runner,
-) -> tuple[ndarray | None, str, list[str]]:
-    """The pointwise log-likelihood, and what importance weights say of the few points."""
-    rows, notes = parameters.reshape(-1, parameters.shape[-1]), []
-    keep = len(rows) * len(quick) <= _MOST_POINTWISE
-    if not keep:
-        stride = -(-len(rows) // 200)
-        rows, reported = rows[::stride], reported.reshape(len(rows), -1)[::stride]
-        notes.append(
-            "The pointwise log-likelihood is too large to keep, so there is no LOO. Use "
-            "cross-validation."
-        )
-    pieces = runner.map(
-        partial(_compare, quick, accurate, keep), np.array_split(rows, min(16, len(rows)))
-    )
-    pointwise = None
-    if keep:
-        pointwise = problem.unsorted(np.array([row for piece in pieces for row in piece[0]]))
-        pointwise = pointwise.reshape(*parameters.shape[:2], -1)
-    if not quick.plan.simulated:
-        return pointwise, account.EXACT, notes
-    log_ratios = np.concatenate([piece[1] for piece in pieces])
-    weights = np.exp(log_ratios - log_ratios.max())
-    draws = reported.reshape(len(rows), -1)
-    deviations = draws.std(axis=0)
-    moves = np.abs(weights @ draws / weights.sum() - draws.mean(axis=0))
-    move = (
-        moves / np.where(deviations > 1e-9 * np.abs(draws).max(axis=0), deviations, np.inf)
-    ).max()
-    said = (
-        f"{accurate.rule.points} points would move no posterior mean by more than {move:.2f} "
-        "standard deviations"
-    )
-    if move > _NOTABLE_MOVE:
-        notes.append(
-            f"The integration is coarse: a posterior mean is off by {move:.2f} standard "
-            "deviations. Raise `points` in [estimation]."
-        )
-    return (
-        pointwise,
-        f"GHK with {quick.rule.points} {quick.rule.kind} points; by importance weights, {said}",
-        notes,
-    )
-
-
-def prior_draws(space: Space, count: int, seed: int) -> ndarray:
-    """The layout's values, by NUTS on the prior alone: not every prior has a direct sampler."""
-    plain = Parameterisation(space)
-    build = partial(models.unconstrained_model, None, LogPrior(space))
-    density = Compiled(partial(build, plain))
-    # A user's prior may lie far from the default's centre.
-    mode = optimize.minimize(
-        lambda z: tuple(-x for x in density(z)), np.zeros(plain.size), jac=True
-    ).x
-    sampling = Sampling(draws=max(count, 4), chains=1)
-    mapping = Whitened(plain, mode, np.eye(plain.size))
-    start = 0.1 * np.random.default_rng(seed).standard_normal(plain.size)
-    mapping, starts = pilot(build, mapping, [start], sampling, seed)
-    drawn = main_run(build, mapping, starts, sampling, seed, False).positions[0, :count]
-    return np.apply_along_axis(space.values, -1, drawn)

@@ -158,10 +158,7 @@ class Estimates:
         >>> list(fit.check_against(posterior).columns[:4])
         ['mle_estimate', 'mle_lower', 'mle_upper', 'posterior_estimate']
         """
-        if not isinstance(other, Estimates):
-            raise InputError(f"Found a {type(other).__name__}. Give the other result.")
-        optimum, posterior = (other, self) if self.method == "nuts" else (self, other)
-        return tables.beside_posterior(optimum._record, posterior._record)
+        return tables.beside_posterior(self._record, record_of(other))
 
     def to_dict(self) -> dict[str, Any]:
         """The content of `summary.json`.
@@ -170,3 +167,9 @@ class Estimates:
         'mle'
         """
         return tables.summary_json(self._record)
+
+
+def record_of(other: object) -> Record:
+    if not isinstance(other, Estimates):
+        raise InputError(f"Found a {type(other).__name__}. Give the other result.")
+    return other._record

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import pandas as pd
 
-from pm_mnpci.data import ChoiceData
+from pm_mnpci.data import ChoiceData, read, spec_of
 from pm_mnpci.errors import InputError, unknown
 from pm_mnpci.model.result import Result
 from pm_mnpci.model.running import checked_count, checked_seed, working
@@ -64,7 +64,7 @@ class Model:
             choquet=choquet, linear=linear, base=base, parameters=parameters, priors=priors,
             estimation=estimation, simulation=simulation,
         )  # fmt: skip
-        self._spec = Spec(data=data.spec, covariance=covariance, **parts)
+        self._spec = Spec(data=spec_of(data), covariance=covariance, **parts)
         self._data = data
         if data.chosen is not None:  # data without choices can only be simulated
             self._problem  # noqa: B018 (faults surface here, not at the first fit)
@@ -91,9 +91,7 @@ class Model:
                 raise InputError(
                     f"{os.fspath(path)} names no data. Add `file` to [data], or give --data."
                 )
-            data = ChoiceData.from_spec(
-                spec.data, beside(path, spec.data.file or "") if data is None else data
-            )
+            data = read(spec.data, beside(path, spec.data.file or "") if data is None else data)
         return cls(data, **{key: value for key, value in spec if key != "data"})
 
     @cached_property

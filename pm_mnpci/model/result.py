@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pm_mnpci.data import ChoiceData
-from pm_mnpci.model.estimates import Estimates
+from pm_mnpci.model.estimates import Estimates, record_of
 from pm_mnpci.model.running import checked_count, checked_effort, checked_seed, working
 from pm_mnpci.problem.design import Design
 from pm_mnpci.problem.space import Space
@@ -211,16 +211,25 @@ class Result(Estimates):
         return Plots(self._record)
 
     def report(
-        self, path: PathLike, *, title: str = "Choice model report", changes: Names = ()
+        self,
+        path: PathLike,
+        *,
+        title: str = "Choice model report",
+        changes: Names = (),
+        against: "Result | None" = None,
     ) -> None:
         """Write one HTML file that needs no network. `changes` adds a scenario to it.
 
-        >>> fit.report(folder / "report.html", changes="invt[train] * 0.8")
+        `against` adds the table of `check_against`: give an optimum its posterior, or the reverse.
+
+        >>> fit.report(folder / "report.html", changes="invt[train] * 0.8", against=posterior)
         """
         from pm_mnpci.report.page import page
 
+        listed = as_changes(changes) if changes else ()
+        other = None if against is None else record_of(against)
         with working():
-            write_text(path, page(self._record, title, as_changes(changes) if changes else ()))
+            write_text(path, page(self._record, title, listed, other))
 
     def predictive(self, *, prior: bool = False, seed: int = 0) -> Any:
         """A new `idata` with `posterior_predictive`, and if asked `prior` and `prior_predictive`.

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from numpy import ndarray
 
-from pm_mnpci.data import ChoiceData
+from pm_mnpci.data import ChoiceData, weights_of
 from pm_mnpci.errors import InputError
 from pm_mnpci.kernels.blocks import from_blocks
 from pm_mnpci.kernels.compiling import announcing_compilation
@@ -39,7 +39,7 @@ class Problem:
         layout = Layout(spec, encoding or encode(spec, data))
         checks.check_size(layout)
         design = Design.of(layout, data)
-        weights = np.ones(len(design)) if data.weights is None else data.weights
+        weights = weights_of(data)
         order = content_order(design, data.chosen, weights)
         design, chosen = design.take(order), data.chosen[order]
         with announcing_compilation():

@@ -84,6 +84,11 @@ class Space:
         """A point that is not special, so that a slope of zero there means a constant."""
         return self.inside + 1e-3 * self.plane.basis @ np.cos(np.arange(self.n_free))
 
+    @property
+    def varying(self) -> ndarray:
+        """Which reported quantities are not held constant."""
+        return self.moves(self.quantities.matrix @ self.jacobian(self.somewhere))
+
     def _centres(self, design: Design) -> ndarray:
         held = {c.name for c in self.layout.chains if self.restricted[list(c.positions)].any()}
         return np.array(

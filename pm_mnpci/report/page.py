@@ -61,8 +61,10 @@ def fragment(record: Record) -> str:
     return _environment().get_template("notebook.html").render(_summary(record))
 
 
-def page(record: Record, title: str, changes: Sequence[str] = ()) -> str:
-    sections = [*_scenario(record, changes)]
+def page(
+    record: Record, title: str, changes: Sequence[str] = (), against: Record | None = None
+) -> str:
+    sections = [*_check(record, against), *_scenario(record, changes)]
     if record.facts.log_likelihood is not None:
         sections += [*_choquet(record), *_predictions(record)]
     sections.append(_estimation(record))
@@ -73,6 +75,12 @@ def page(record: Record, title: str, changes: Sequence[str] = ()) -> str:
 
 def _caveat(record: Record) -> str:
     return text.UNDETERMINED if record.undetermined else ""
+
+
+def _check(record: Record, other: Record | None) -> Iterator[Section]:
+    if other is not None:
+        verdict, table = text.posterior_check(record, other)
+        yield Section("Optimum against posterior", verdict, tables={"Both intervals": table})
 
 
 def _scenario(record: Record, changes: Sequence[str]) -> Iterator[Section]:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from numpy import ndarray
 
-from pm_mnpci.data import ChoiceData
+from pm_mnpci.data import ChoiceData, weights_of
 from pm_mnpci.errors import InputError
 from pm_mnpci.estimation.estimate import Z_95
 from pm_mnpci.kernels.blocks import from_blocks
@@ -17,7 +17,6 @@ from pm_mnpci.results.probabilities import (
     chunk_size,
     chunks,
     probabilities,
-    weights_of,
 )
 from pm_mnpci.results.record import Record
 from pm_mnpci.results.uncertainty import Evaluate, Statistic

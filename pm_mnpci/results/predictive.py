@@ -4,13 +4,12 @@ import numpy as np
 import xarray as xr
 from numpy import ndarray
 
-from pm_mnpci.data import ChoiceData
+from pm_mnpci.data import ChoiceData, weights_of
 from pm_mnpci.errors import InputError
 from pm_mnpci.problem.design import Design
 from pm_mnpci.problem.layout import Layout
 from pm_mnpci.problem.space import Space
 from pm_mnpci.results import inference_data
-from pm_mnpci.results.probabilities import weights_of
 from pm_mnpci.results.simulation import choose
 
 _MOST_CHOICES = 200_000_000
@@ -38,11 +37,10 @@ def predictive_dataset(layout: Layout, draws: ndarray, data: ChoiceData, seed: i
 
 
 def prior_groups(space: Space, data: ChoiceData, count: int, seed: int) -> dict[str, xr.Dataset]:
-    from pm_mnpci.estimation.posterior import prior_draws
+    from pm_mnpci.estimation.prior_draws import prior_draws
 
     draws = prior_draws(space, count, seed)[None]
-    varying = space.moves(space.quantities.matrix @ space.jacobian(space.somewhere))
     return {
-        "prior": inference_data.reported_dataset(space.layout, draws, varying),
+        "prior": inference_data.reported_dataset(space.layout, draws, space.varying),
         "prior_predictive": predictive_dataset(space.layout, draws, data, seed),
     }

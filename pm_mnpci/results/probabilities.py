@@ -118,7 +118,3 @@ def probabilities(layout: Layout, values: ndarray, data: ChoiceData) -> ndarray:
             for chunk in chunks(data, chunk_size(layout))
         ]
     )
-
-
-def weights_of(data: ChoiceData) -> ndarray:
-    return np.ones(data.n_situations) if data.weights is None else data.weights

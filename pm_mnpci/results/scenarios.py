@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 from numpy import ndarray
 
-from pm_mnpci.data import ChoiceData
+from pm_mnpci.data import ChoiceData, weights_of
 from pm_mnpci.kernels.plan import Rule
 from pm_mnpci.problem.layout import Layout
 from pm_mnpci.results import changes, uncertainty
 from pm_mnpci.results.prediction import alternatives_index
-from pm_mnpci.results.probabilities import Predictor, weights_of
+from pm_mnpci.results.probabilities import Predictor
 from pm_mnpci.results.record import Record
 from pm_mnpci.results.tables import PERCENTILES, weighted_percentiles
 from pm_mnpci.results.uncertainty import Evaluate, Statistic

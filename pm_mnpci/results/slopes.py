@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy import ndarray
 
-from pm_mnpci.data import ChoiceData
+from pm_mnpci.data import ChoiceData, weights_of
 from pm_mnpci.errors import InputError, listing
 from pm_mnpci.kernels.blocks import from_blocks
 from pm_mnpci.kernels.plan import Rule
@@ -19,7 +19,7 @@ from pm_mnpci.problem.design import Design
 from pm_mnpci.problem.encoding import varies_between_alternatives
 from pm_mnpci.problem.layout import Layout
 from pm_mnpci.results import changes, uncertainty
-from pm_mnpci.results.probabilities import Predictor, weights_of
+from pm_mnpci.results.probabilities import Predictor
 from pm_mnpci.results.record import Record
 from pm_mnpci.results.tables import weighted_percentiles
 from pm_mnpci.results.uncertainty import Evaluate, Statistic

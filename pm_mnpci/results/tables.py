@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pm_mnpci.data import weights_of
 from pm_mnpci.errors import InputError
 from pm_mnpci.estimation.estimate import FIXED, finite
 from pm_mnpci.problem.design import Design
@@ -62,7 +63,7 @@ def cutoff_distribution(record: Record, percentiles: Sequence[float] = PERCENTIL
     """Each point over the situations that offer each alternative, at the estimates."""
     layout, data = record.layout, record.own_data("the distribution of cut-offs")
     points = Design.of(layout, data).memberships(record.estimate.values)[1]
-    weights = np.ones(data.n_situations) if data.weights is None else data.weights
+    weights = weights_of(data)
     rows = {
         (chain.name, point, layout.alternatives[j]): weighted_percentiles(
             points[:, j, list(layout.attributes).index(chain.name), k],
@@ -77,10 +78,13 @@ def cutoff_distribution(record: Record, percentiles: Sequence[float] = PERCENTIL
     return pd.DataFrame(list(rows.values()), index, pd.Index(percentiles, name="percentile"))
 
 
-def beside_posterior(optimum: Record, posterior: Record) -> pd.DataFrame:
+def beside_posterior(first: Record, second: Record) -> pd.DataFrame:
     """Both intervals for every quantity, and whether and how they disagree."""
+    optimum, posterior = (second, first) if first.facts.method == "nuts" else (first, second)
     if optimum.facts.method == "nuts" or posterior.facts.method != "nuts":
-        raise InputError("Give one result of `fit()` and one of `sample()`.")
+        raise InputError(
+            "Give one result of `fit()` and one of `sample()`, which is --method nuts."
+        )
     if (
         optimum.facts.fingerprint != posterior.facts.fingerprint
         or optimum.layout.names != posterior.layout.names

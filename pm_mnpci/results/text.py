@@ -11,6 +11,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from pm_mnpci.problem.quantities import kind_of
 from pm_mnpci.results import tables
 from pm_mnpci.results.record import Record
 
@@ -115,6 +116,24 @@ def sections(record: Record) -> dict[str, pd.DataFrame]:
         spread = tables.cutoff_distribution(record, (10, 25, 50, 75, 90))
         found["Cut-offs over the sample, by percentile"] = spread.add_suffix("%")
     return found
+
+
+def posterior_check(first: Record, second: Record) -> tuple[str, pd.DataFrame]:
+    """A verdict on an optimum beside its posterior, and the table behind it."""
+    check = tables.beside_posterior(first, second)
+    shown = check[[kind_of(name) != "mobius" for name in check.index]]
+    verdict = (
+        f"The optimum and the posterior disagree on {shown['disagree'].sum()} of {len(shown)} "
+        "quantities. There the normal approximation fails or the prior matters: report the "
+        "posterior's interval, with its prior."
+        if shown["disagree"].any()
+        else f"The optimum and the posterior agree on all {len(shown)} quantities."
+    )
+    if not (first.facts.converged and second.facts.converged):
+        verdict = f"One of the two DID NOT CONVERGE, so this proves little. {verdict}"
+    shown = shown.drop(columns=["width_ratio", "disagree"])
+    short = {name: name.rpartition("_")[0] for name in shown if name.endswith("_estimate")}
+    return verdict, shown.rename(columns=short)
 
 
 def describe(record: Record) -> str:

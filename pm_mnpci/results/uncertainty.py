@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from numpy import ndarray
 
-from pm_mnpci.data import ChoiceData
+from pm_mnpci.data import ChoiceData, weights_of
 from pm_mnpci.errors import InputError
 from pm_mnpci.kernels.plan import Rule
 from pm_mnpci.problem.design import Design
 from pm_mnpci.problem.problem import content_order
-from pm_mnpci.results.probabilities import COARSE, FINE, chunk_size, chunks, weights_of
+from pm_mnpci.results.probabilities import COARSE, FINE, chunk_size, chunks
 from pm_mnpci.results.record import Record
 
 DRAWS = 200

@@ -5,13 +5,13 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy import ndarray
 
-from pm_mnpci.data import ChoiceData
+from pm_mnpci.data import ChoiceData, weights_of
 from pm_mnpci.errors import InputError
 from pm_mnpci.estimation.estimate import finite
 from pm_mnpci.kernels.plan import Rule
 from pm_mnpci.problem.layout import Layout
 from pm_mnpci.results import changes
-from pm_mnpci.results.probabilities import Predictor, weights_of
+from pm_mnpci.results.probabilities import Predictor
 from pm_mnpci.results.record import Record
 from pm_mnpci.results.tables import weighted_percentiles
 from pm_mnpci.study.samples import Sample

@@ -4,12 +4,13 @@ import hashlib
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from pm_mnpci.data import ChoiceData
+from pm_mnpci.data import ChoiceData, read
 from pm_mnpci.errors import InputError, listing, unknown
 from pm_mnpci.model.model import Model
 from pm_mnpci.model.running import checked_count, checked_seed, working
@@ -167,7 +168,7 @@ def _population(source: Source, spec: Spec, data: Any, seed: int) -> Population:
             "[simulation], or describe your own table in [data], with its `file`."
         )
     table = _relative(source, spec.data.file or "") if data is None else data
-    return Population(spec, simulation, ChoiceData.from_spec(spec.data, table), seed)
+    return Population(spec, simulation, read(spec.data, table), seed)
 
 
 def _fittable(spec: Spec, population: Population, first: Sample) -> Space:
@@ -227,9 +228,7 @@ def _settings(spec: Spec, without: set[str]) -> dict[str, Any]:
 
 
 def _free(space: Space) -> tuple[str, ...]:
-    quantities = space.quantities
-    moves = space.moves(quantities.matrix @ space.jacobian(space.somewhere))
-    return tuple(name for name, free in zip(quantities.names, moves, strict=True) if free)
+    return tuple(compress(space.quantities.names, space.varying))
 
 
 def _digest(population: Population, layout: Layout) -> str | None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from pm_mnpci.errors import InputError
 from pm_mnpci.estimation.estimate import finite
-from pm_mnpci.estimation.findings import least_eigenvalue
+from pm_mnpci.estimation.findings import is_singular
 from pm_mnpci.model.model import Model
 from pm_mnpci.model.running import working
 from pm_mnpci.results.record import Record
@@ -16,8 +16,6 @@ from pm_mnpci.study.plan import Plan, Recipe
 from pm_mnpci.study.samples import Sample, with_derived
 from pm_mnpci.study.saved import Interval, Outcome
 
-# The least eigenvalue of the errors' correlations below which a fit warns of singularity.
-_SINGULAR = 0.01
 # What a sample can do to an estimator. Any other error, such as a lack of memory, stops the study
 # and is not saved, so that the next run tries again.
 _FAILURES = (ValueError, ArithmeticError, RuntimeError)
@@ -58,7 +56,7 @@ def _figures(plan: Plan, recipe: Recipe, sample: Sample) -> dict[str, Any]:
     changes = plan.population.simulation.changes if usable else ()
     return {
         "converged": facts.converged,
-        "singular": usable and _is_singular(record),
+        "singular": usable and is_singular(record.layout, record.estimate.values),
         "log_likelihood": facts.log_likelihood,
         "aic": record.criteria["aic"],
         "warnings": facts.warnings,
@@ -76,9 +74,3 @@ def _fit(recipe: Recipe, sample: Sample) -> Record:
     if recipe.method == "nuts":
         return model.sample(random_seed=sample.seed, **alone, **recipe.sampling)._record
     return model.fit(recipe.method, seed=sample.seed, **alone)._record
-
-
-def _is_singular(record: Record) -> bool:
-    layout = record.layout
-    matrix = layout.error_covariance(record.estimate.values[layout.covariance])
-    return least_eigenvalue(matrix[np.ix_(layout.others, layout.others)]) < _SINGULAR

@@ -40,14 +40,8 @@ class Study:
     - `effects`: each change's effect at the true and at the estimated values.
     - `effect_tests`: a compared model's effects against those of the true model's fit.
 
-    >>> from concurrent.futures import ThreadPoolExecutor
-    >>> truth = {"asc[bus]": -0.5, "asc[car]": 0, "asc[train]": 0.2}
-    >>> constants = mnp.Model(data, simulation=mnp.Simulation(truth=truth))
-    >>> study = mnp.run_study(constants, 2, effort=0, executor=ThreadPoolExecutor(1))
     >>> study.kinds["parameters"].to_dict()
     {('model', 'model', 'mle', 'constant'): 3}
-    >>> study.plot("rmse").savefig(folder / "rmse.png")
-    >>> study.save(folder / "tables")
     """
 
     fits: pd.DataFrame
@@ -61,13 +55,19 @@ class Study:
         return text.describe(self)
 
     def plot(self, what: str = "coverage") -> "Figure":
-        """A measure by kind of parameter, the "effects", or their "agreement" with true ones."""
+        """A measure by kind of parameter, the "effects", or their "agreement" with true ones.
+
+        >>> study.plot("rmse").savefig(folder / "rmse.png")
+        """
         from pm_mnpci.study import plots
 
         return plots.figure(self, what)
 
     def save(self, folder: PathLike) -> None:
-        """Write the tables as CSV, the printed text and the main plots."""
+        """Write the tables as CSV, the printed text and the main plots.
+
+        >>> study.save(folder / "tables")
+        """
         from pm_mnpci.study import plots
 
         make_folder(path := as_path(folder))

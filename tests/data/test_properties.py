@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pm_mnpci.data import ChoiceData
+from pm_mnpci.data import ChoiceData, fingerprint
 from pm_mnpci.data.draft import draft_model
 from pm_mnpci.errors import InputError
 
@@ -58,7 +58,7 @@ def test_layout_and_order_never_matter(seed, n_alternatives, count, text_ids):
         np.testing.assert_array_equal(data.chosen, chosen)
         np.testing.assert_array_equal(data.available, available)
         np.testing.assert_array_equal(data.numeric("x"), x * available)
-    assert both[0].fingerprint() == both[1].fingerprint()
+    assert fingerprint(both[0]) == fingerprint(both[1])
 
 
 def assert_result_or_refusal(path, content):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from pm_mnpci.data import ChoiceData, read_like
+from pm_mnpci.data import ChoiceData, fingerprint, read_like, spec_of
 from pm_mnpci.data.storage import from_dataset, to_dataset
 from pm_mnpci.errors import InputError
 
@@ -78,7 +78,9 @@ def test_bad_arrays(arguments, expected):
 
 
 def test_new_data_needs_no_choice_weight_or_respondent(wide, commutes):
-    spec = wide.spec.replace(weight="W", derive={**wide.spec.derive, "unused": "nowhere + 1"})
+    spec = spec_of(wide).replace(
+        weight="W", derive={**spec_of(wide).derive, "unused": "nowhere + 1"}
+    )
     new = read_like(spec, ("CAR", "BUS"), commutes.drop(columns=["CHOICE", "ID"]))
     assert (new.chosen, new.weights, new.respondents) == (None, None, None)
     assert new.numeric("cost").tolist() == [[0, 2], [20, 0], [30, 4], [40, 5]]
@@ -86,17 +88,17 @@ def test_new_data_needs_no_choice_weight_or_respondent(wide, commutes):
 
 
 def test_new_data_may_lack_alternatives_but_not_add_any(long, trips):
-    new = read_like(long.spec, long.alternatives, trips.iloc[3:5])
+    new = read_like(spec_of(long), long.alternatives, trips.iloc[3:5])
     assert (new.available.tolist(), new.chosen.tolist()) == ([[True, True, False]], [0])
     with pytest.raises(InputError, match="Unknown alternative 'tram'"):
-        read_like(long.spec, long.alternatives, trips.replace("rail", "tram"))
+        read_like(spec_of(long), long.alternatives, trips.replace("rail", "tram"))
     with pytest.raises(InputError, match="Unknown alternative 'rail'"):
-        read_like(long.spec, ("bus", "car"), long)
+        read_like(spec_of(long), ("bus", "car"), long)
 
 
 def test_unavailable_alternative_needs_no_columns(wide):
     frame = {"GA": [0], "BUS_CO": [3], "BUS_AV": [1], "CAR_AV": [0]}
-    new = read_like(wide.spec, wide.alternatives, frame)
+    new = read_like(spec_of(wide), wide.alternatives, frame)
     assert (new.available.tolist(), new.numeric("cost").tolist()) == ([[True, False]], [[3, 0]])
 
 
@@ -108,13 +110,13 @@ def test_unknown_level_is_named(long):
 
 def test_choice_data_is_put_in_the_fits_order():
     data = ChoiceData.from_arrays(["a", "b"], {"x": [[1, 2]]}, chosen=[0]).changed("x", [0], 10)
-    new = read_like(data.spec, ("c", "b", "a"), data)
+    new = read_like(spec_of(data), ("c", "b", "a"), data)
     assert (new.numeric("x").tolist(), new.chosen.tolist()) == ([[0, 2, 10]], [2])
 
 
 def test_frames_read_back(wide, long, assert_is_trips):
-    assert_is_trips(read_like(long.spec, long.alternatives, long.to_frame()))
-    again = read_like(wide.spec, wide.alternatives, wide.to_frame())
+    assert_is_trips(read_like(spec_of(long), long.alternatives, long.to_frame()))
+    again = read_like(spec_of(wide), wide.alternatives, wide.to_frame())
     assert again.numeric("cost").tolist() == [[2, 0], [0, 20], [5, 40]]
     arrays = ChoiceData.from_arrays(["a", "b"], {"x": [[1, 2]]}, chosen=[1], weights=[3])
     assert arrays.to_frame().to_dict("list") == {
@@ -128,7 +130,7 @@ def test_frames_read_back(wide, long, assert_is_trips):
 
 def saved(data, columns, folder):
     to_dataset(data, columns).to_netcdf(folder / "data.nc", engine="h5netcdf")
-    return from_dataset(xr.load_dataset(folder / "data.nc", engine="h5netcdf"), data.spec)
+    return from_dataset(xr.load_dataset(folder / "data.nc", engine="h5netcdf"), spec_of(data))
 
 
 def test_saved_data_still_derives(wide, tmp_path):
@@ -154,17 +156,17 @@ def test_rows_left_out_are_not_saved(trips, long_keys):
 
 def test_damaged_dataset(wide):
     with pytest.raises(InputError, match="damaged"):
-        from_dataset(to_dataset(wide, ["cost"]).drop_vars("column_0"), wide.spec)
+        from_dataset(to_dataset(wide, ["cost"]).drop_vars("column_0"), spec_of(wide))
 
 
 def test_fingerprint(long, trips, long_keys):
     reordered = ChoiceData.from_long(
         trips, **long_keys, weight="w", alternatives=["rail", "bus", "car"]
     )
-    assert reordered.take([2, 0, 1]).fingerprint() == long.fingerprint()
+    assert fingerprint(reordered.take([2, 0, 1])) == fingerprint(long)
     others = [
         long.take([0, 1]),
         long.with_choices([0, 0, 2]),
         ChoiceData.from_long(trips, **long_keys),
     ]
-    assert len({data.fingerprint() for data in [long, *others]}) == 4
+    assert len({fingerprint(data) for data in [long, *others]}) == 4

@@ -6,7 +6,7 @@ from scipy import special, stats
 
 import pm_mnpci as mnp
 from pm_mnpci.estimation import diagnostics
-from pm_mnpci.estimation.posterior import prior_draws
+from pm_mnpci.estimation.prior_draws import prior_draws
 from pm_mnpci.problem.problem import Problem
 from pm_mnpci.spec.model import Spec
 from tests import cases

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import pm_mnpci as mnp
-from pm_mnpci.estimation.posterior import prior_draws
+from pm_mnpci.estimation.prior_draws import prior_draws
 from pm_mnpci.estimation.tuning import matching_covariance
 from tests import cases
 
