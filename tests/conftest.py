@@ -21,7 +21,8 @@ def shared_data():
 
 def pytest_configure(config):
     """Compile the kernels once, before parallel workers would each do so."""
-    if getattr(config.option, "numprocesses", None) and not hasattr(config, "workerinput"):
+    parallel = getattr(config.option, "numprocesses", None) and not config.option.collectonly
+    if parallel and not hasattr(config, "workerinput"):
         subprocess.run(
             [sys.executable, "-m", "pm_mnpci", "demo"], stdout=subprocess.DEVNULL, check=False
         )

@@ -6,20 +6,10 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
-
-import typer
 
 from pm_mnpci.errors import InputError
 
 BAD_INPUT, NOT_CONVERGED = 2, 3
-
-ModelFile = Annotated[Path, typer.Argument(metavar="MODEL.toml", help="The model file.")]
-DataFile = Annotated[
-    Path | None, typer.Option("--data", metavar="FILE", help="Read this data instead.")
-]
-Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same answer.")]
-Cores = Annotated[int | None, typer.Option(min=1, help="The cores to use. Default: all.")]
 
 
 def note(message: str) -> None:

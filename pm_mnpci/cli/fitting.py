@@ -1,6 +1,5 @@
 """The commands that lead to a fit: demo, init, check and fit."""
 
-from enum import StrEnum
 from importlib.resources import files
 from pathlib import Path
 from typing import Annotated, Any
@@ -8,28 +7,26 @@ from typing import Annotated, Any
 import typer
 
 import pm_mnpci as mnp
-from pm_mnpci.cli.common import (
-    NOT_CONVERGED,
+from pm_mnpci.cli.arguments import (
+    Chains,
     Cores,
     DataFile,
+    Draws,
+    Effort,
+    Errors,
+    Method,
     ModelFile,
     Seed,
-    note,
-    prepare_folder,
-    timed,
+    TargetAccept,
+    Tune,
 )
+from pm_mnpci.cli.common import NOT_CONVERGED, note, prepare_folder, timed
 from pm_mnpci.errors import InputError
 
 Out = Annotated[
     Path | None,
     typer.Option(metavar="DIR", help="Write result.nc, summary.json and report.html here."),
 ]
-
-
-class Method(StrEnum):
-    mle = "mle"
-    map = "map"
-    nuts = "nuts"
 
 
 def demo(
@@ -47,7 +44,7 @@ def demo(
         _copy_demo(copy_to)
         return
 
-    from pm_mnpci.cli.reading import how_to_read
+    from pm_mnpci.cli.demo_guide import how_to_read
 
     if out is not None:
         prepare_folder(out)
@@ -73,7 +70,7 @@ def _copy_demo(folder: Path) -> None:
             raise InputError(f"{path} exists and differs. Move it, or choose another --copy-to.")
     for name, content in bundled.items():
         (folder / name).write_bytes(content)
-    note(f"Wrote {', '.join(sorted(bundled))} to {folder}.")
+    note(f"Wrote {', '.join(sorted(bundled))} to {folder.resolve()}.")
 
 
 def init(data: Annotated[Path, typer.Argument(metavar="DATA", help="The survey file.")]) -> None:
@@ -96,26 +93,18 @@ def fit(
     ] = Method.mle,
     seed: Seed = 0,
     out: Out = None,
-    effort: Annotated[
-        float | None, typer.Option(help="Multiplies the number of starts. Default: 1.")
-    ] = None,
-    errors: Annotated[str | None, typer.Option(help="hessian, opg, sandwich or cluster.")] = None,
+    effort: Effort = None,
+    errors: Errors = None,
     bootstrap: Annotated[
         int | None, typer.Option(metavar="N", help="Intervals from N replicates.")
     ] = None,
     constraints: Annotated[
         str | None, typer.Option(help="explicit (the default) or simplex.")
     ] = None,
-    draws: Annotated[int | None, typer.Option(help="NUTS: draws per chain. Default: 400.")] = None,
-    tune: Annotated[
-        int | None, typer.Option(help="NUTS: tuning draws per chain. Default: 200.")
-    ] = None,
-    chains: Annotated[
-        int | None, typer.Option(help="NUTS: the number of chains. Default: 4.")
-    ] = None,
-    target_accept: Annotated[
-        float | None, typer.Option(help="NUTS: raise it against divergences.")
-    ] = None,
+    draws: Draws = None,
+    tune: Tune = None,
+    chains: Chains = None,
+    target_accept: TargetAccept = None,
     nuts_sampler: Annotated[
         str | None, typer.Option(help="NUTS: nutpie (the default) or pymc.")
     ] = None,

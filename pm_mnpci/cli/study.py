@@ -6,8 +6,19 @@ from typing import Annotated
 
 import typer
 
-from pm_mnpci.cli.common import NOT_CONVERGED, Cores, DataFile, Seed, note, timed
-from pm_mnpci.cli.fitting import Method
+from pm_mnpci.cli.arguments import (
+    Chains,
+    Cores,
+    DataFile,
+    Draws,
+    Effort,
+    Errors,
+    Method,
+    Seed,
+    TargetAccept,
+    Tune,
+)
+from pm_mnpci.cli.common import NOT_CONVERGED, note, timed
 from pm_mnpci.errors import InputError, listing
 
 
@@ -35,19 +46,15 @@ def study(
         typer.Option(metavar="DIR", help="Save each fit, the tables and the plots here; resume."),
     ] = None,
     seed: Seed = 0,
-    effort: Annotated[
-        float | None, typer.Option(help="Multiplies the number of starts. Default: 1.")
-    ] = None,
-    errors: Annotated[str | None, typer.Option(help="hessian, opg, sandwich or cluster.")] = None,
+    effort: Effort = None,
+    errors: Errors = None,
     bootstrap: Annotated[
         int | None, typer.Option(metavar="N", help="Also measure intervals from N replicates.")
     ] = None,
-    draws: Annotated[int | None, typer.Option(help="NUTS: draws per chain.")] = None,
-    tune: Annotated[int | None, typer.Option(help="NUTS: tuning draws per chain.")] = None,
-    chains: Annotated[int | None, typer.Option(help="NUTS: the number of chains.")] = None,
-    target_accept: Annotated[
-        float | None, typer.Option(help="NUTS: raise it against divergences.")
-    ] = None,
+    draws: Draws = None,
+    tune: Tune = None,
+    chains: Chains = None,
+    target_accept: TargetAccept = None,
     cores: Cores = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Fit on this Dask scheduler's workers.")

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import pm_mnpci as mnp
-from pm_mnpci.cli.common import NOT_CONVERGED, Cores, DataFile, Seed, note
+from pm_mnpci.cli.arguments import Cores, DataFile, Seed
+from pm_mnpci.cli.common import NOT_CONVERGED, note
 from pm_mnpci.errors import InputError
 
 if TYPE_CHECKING:

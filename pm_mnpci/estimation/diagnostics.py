@@ -50,11 +50,11 @@ def failures(table: pd.DataFrame, reported: ndarray, diverging: ndarray) -> Iter
                 f"{r_hat.max():.2f}). Their pooled draws do not weigh the modes correctly. Fix or "
                 "give a prior to the parameter that separates them."
             )
-        else:
-            yield (
-                f"The chains disagree: R-hat is {r_hat.max():.2f} for {worst}, above "
-                f"{_MOST_R_HAT}. Raise `draws` and `tune`."
-            )
+            return  # the effective sample size is low too, but more draws would not help
+        yield (
+            f"The chains disagree: R-hat is {r_hat.max():.2f} for {worst}, above "
+            f"{_MOST_R_HAT}. Raise `draws` and `tune`."
+        )
     if ess.min() < _LEAST_ESS:
         yield (
             f"The effective sample size of {ess.idxmin()} is {ess.min():.0f}, below {_LEAST_ESS}, "

@@ -207,6 +207,9 @@ class Attributes:
             utilities = from_blocks(design.utilities(values), len(x))[:, j]
             return utilities.reshape(grids[0].shape).round(9)
 
+        for name, axis in ((pair[0], axes.xaxis), (pair[1], axes.yaxis)):
+            relative = self.layout.attributes[name].cutoffs == "range"
+            axis.set_label_text(label(name, 36, 1) + "\n(0 worst, 1 best on offer)" * relative)
         top = surface(self.values)
         if np.ptp(top) < 1e-6:
             said = "The utility is flat in both,\nwith the other attributes at their medians."
@@ -228,9 +231,6 @@ class Attributes:
             keys = [Line2D([], [], color=INK, marker="o"), Line2D([], [], color=ORANGE, lw=0.8)]
             shown = 2 if len(draws) else 1
             panels.legend(axes, keys[:shown], ["as good as this offer", "other draws"][:shown])
-        for name, axis in ((pair[0], axes.xaxis), (pair[1], axes.yaxis)):
-            relative = self.layout.attributes[name].cutoffs == "range"
-            axis.set_label_text(label(name, 36, 1) + "\n(0 worst, 1 best on offer)" * relative)
 
 
 def _contour_through(

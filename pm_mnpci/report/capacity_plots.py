@@ -60,11 +60,25 @@ def interactions(record: Record) -> list[Panel]:
     panels = []
     for group in (group for group in record.layout.groups if group.order > 1):
         count = len(group.attributes)
-        draw = partial(_draw_interactions, group, of_group(record, group, "interaction"))
+        painter = _draw_interactions if count > 2 else _draw_only_interaction
+        draw = partial(painter, group, of_group(record, group, "interaction"))
         side = max(WIDTH, 1.6 + 0.3 * count)
         height = min(side + 0.5, 2.2 + 0.5 * count)
         panels.append(Panel(titled("Interactions", group), draw, height, side))
     return panels
+
+
+def _draw_only_interaction(group: Group, table: pd.DataFrame, axes: Axes) -> None:
+    """One pair makes no map, so it is placed on the whole range that an index can take."""
+    estimate, lower, upper = table[["estimate", "lower", "upper"]].iloc[0]
+    axes.axvline(0, color=PALE)
+    axes.hlines(0, lower, upper, color=BLUE, linewidth=2)
+    axes.plot(estimate, 0, "o", color=BLUE, clip_on=False)
+    text = f"{round(estimate, 2) + 0.0:.2f}" + (" (no interval)" if np.isnan(lower) else "")
+    axes.annotate(text, (estimate, 0), (0, 8), textcoords="offset points", ha="center", size=SMALL)
+    axes.set_yticks([0], ["\nwith\n".join(label(name, 14) for name in group.attributes)])
+    axes.set_xticks([-1, 0, 1], ["-1\nsubstitutes", "0", "1\ncomplements"])
+    axes.set(xlim=(-1.05, 1.05), xlabel="Interaction, with 95% interval")
 
 
 def _draw_interactions(group: Group, table: pd.DataFrame, axes: Axes) -> None:

@@ -3,7 +3,8 @@
 import io
 import textwrap
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from math import ceil
 
@@ -49,8 +50,9 @@ def label(name: object, width: int = 40, lines: int = 2) -> str:
 
 
 def legend(axes: Axes, handles: Sequence[Artist], names: Sequence[str], columns: int = 2) -> None:
-    """Under the axes, where it hides nothing."""
-    below = offset_copy(axes.transAxes, axes.figure, y=-32, units="points")  # type: ignore[arg-type]
+    """Under the axes, where it hides nothing. A label of several lines must be set first."""
+    drop = 32 + 12 * axes.get_xlabel().count("\n")
+    below = offset_copy(axes.transAxes, axes.figure, y=-drop, units="points")  # type: ignore[arg-type]
     axes.legend(
         handles,
         [label(name, 48 // columns) for name in names],
@@ -83,12 +85,19 @@ def arranged(panels: Sequence[Panel], make: Callable[..., Figure] = Figure) -> F
     return figure
 
 
+@contextmanager
+def house_style() -> Iterator[None]:
+    """For the plots that we save: the same whatever the user's settings, and quiet about fonts."""
+    with style.context("default"), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        yield
+
+
 def svg(panel: Panel) -> str:
-    """The same on every run, whatever the user's settings, and with text left to the browser."""
+    """The same on every run, and with text left to the browser."""
     buffer = io.StringIO()
     settings = {"svg.fonttype": "none", "svg.hashsalt": "mnpci"}
-    with style.context("default"), mpl.rc_context(settings), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+    with house_style(), mpl.rc_context(settings):
         unsigned = dict.fromkeys(["Date", "Creator", "Format", "Type"])
         arranged([panel]).savefig(buffer, format="svg", bbox_inches="tight", metadata=unsigned)
     return buffer.getvalue()[buffer.getvalue().index("<svg") :]

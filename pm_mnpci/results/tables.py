@@ -63,6 +63,7 @@ def cutoff_distribution(record: Record, percentiles: Sequence[float] = PERCENTIL
     """Each point over the situations that offer each alternative, at the estimates."""
     layout, data = record.layout, record.own_data("the distribution of cut-offs")
     points = Design.of(layout, data).memberships(record.estimate.values)[1]
+    points = np.where(np.abs(points) < 1e-20, 0.0, points)  # rounding's remains of a point at zero
     weights = weights_of(data)
     rows = {
         (chain.name, point, layout.alternatives[j]): weighted_percentiles(

@@ -112,8 +112,10 @@ def sections(record: Record) -> dict[str, pd.DataFrame]:
         )
         if len(table):
             found[title] = table if (table["status"] != "").any() else table.drop(columns="status")
-    if record.data is not None and any(chain.has_covariates for chain in record.layout.chains):
+    moving = [chain.name for chain in record.layout.chains if chain.has_covariates]
+    if record.data is not None and moving:
         spread = tables.cutoff_distribution(record, (10, 25, 50, 75, 90))
+        spread = spread[spread.index.isin(moving, level="attribute")]
         found["Cut-offs over the sample, by percentile"] = spread.add_suffix("%")
     return found
 

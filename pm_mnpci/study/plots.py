@@ -1,6 +1,5 @@
 """A study's plots, after the paper's Figures 3 to 5."""
 
-import warnings
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
@@ -8,12 +7,21 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from matplotlib import style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pm_mnpci.errors import InputError, unknown
-from pm_mnpci.report.panels import BLUE, GREY, INK, ORANGE, PALE, Panel, arranged, label
+from pm_mnpci.report.panels import (
+    BLUE,
+    GREY,
+    INK,
+    ORANGE,
+    PALE,
+    Panel,
+    arranged,
+    house_style,
+    label,
+)
 from pm_mnpci.results.files import replacing
 
 if TYPE_CHECKING:
@@ -47,8 +55,7 @@ def figure(study: "Study", what: str) -> Figure:
 
 
 def save(study: "Study", folder: Path) -> None:
-    with style.context("default"), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+    with house_style():
         for what in _SAVED:
             if panels := _panels(study, what):
                 with replacing(folder / f"{what}.png") as draft:

@@ -1,15 +1,12 @@
-import io
 import json
 import subprocess
 import sys
-from contextlib import redirect_stderr, redirect_stdout
-from types import SimpleNamespace
 
 import pandas as pd
 import pytest
 
 import pm_mnpci as mnp
-from pm_mnpci.cli import main
+from tests.cli.running import run
 from tests.results import samples
 
 MODEL = """
@@ -26,13 +23,6 @@ derive = { cost = "fare + 2 * toll" }
 cost = { shape = "decreasing", cutoffs = [3, 8] }
 time = { shape = "decreasing", cutoffs = [20, 55] }
 """
-
-
-def run(*arguments):
-    out, err = io.StringIO(), io.StringIO()
-    with redirect_stdout(out), redirect_stderr(err), pytest.raises(SystemExit) as stop:
-        main([str(argument) for argument in arguments])
-    return SimpleNamespace(status=stop.value.code, out=out.getvalue(), err=err.getvalue())
 
 
 def strict_json(path):
@@ -202,3 +192,27 @@ def test_pymc_is_imported_only_to_fit(home, line, status, unwanted):
     }
     assert done.returncode == status and "Traceback" not in done.stderr
     assert "typer" in imported and not imported & unwanted
+
+
+def test_the_demo_is_copied_but_never_over_a_changed_file(tmp_path):
+    assert run("demo", "--copy-to", tmp_path).status == 0
+    assert "210 situations" in run("check", tmp_path / "choquet.toml").out
+    assert run("demo", "--copy-to", tmp_path).status == 0
+    (tmp_path / "choquet.toml").write_text("# mine")
+    refused = run("demo", "--copy-to", tmp_path)
+    assert (refused.status, (tmp_path / "choquet.toml").read_text()) == (2, "# mine")
+    assert "choquet.toml exists and differs" in refused.err
+
+
+def test_the_report_checks_a_fit_against_its_posterior(home, result, tmp_path):
+    brief = ("--draws", 10, "--tune", 20, "--chains", 1, "--effort", 0)
+    run("fit", home / "model.toml", "--method", "nuts", *brief, "--out", tmp_path)
+    done = run("report", tmp_path, "--against", result)
+    assert done.status == 3
+    for shown in (done.out, (tmp_path / "report.html").read_text()):
+        assert "DID NOT CONVERGE" in shown
+        assert "posterior_lower" in shown
+    refused = run("report", result, "--against", result, "--out", tmp_path / "other.html")
+    assert refused.status == 2
+    assert "--method nuts" in refused.err
+    assert not (tmp_path / "other.html").exists()

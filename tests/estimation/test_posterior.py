@@ -100,6 +100,7 @@ def test_chains_start_in_different_modes_and_say_so():
     result = mnp.Model(data, choquet={"attributes": {"x": mnp.Triangular()}}).sample(60, tune=80)
     assert not result.converged
     assert any("different modes" in warning for warning in result.warnings)
+    assert not any("Raise `draws`" in warning for warning in result.warnings)
 
 
 def test_a_posterior_that_is_still_its_prior():

@@ -85,6 +85,19 @@ def test_offers_on_a_contour_are_equally_good():
     assert np.ptp(cases.choquet(np.stack(h, axis=-1), capacity)) < 0.01
 
 
+def test_a_legend_lies_below_a_label_of_two_lines():
+    figure = samples.fit("range").plot.indifference("cost", "time")
+    figure.canvas.draw()
+    axes = figure.axes[0]
+    assert "\n" in axes.get_xlabel()
+    assert axes.get_legend().get_window_extent().y1 <= axes.xaxis.label.get_window_extent().y0
+
+
+def test_a_single_interaction_is_drawn_with_its_interval():
+    row, axes = samples.fit().interactions().iloc[0], samples.fit().plot.interactions().axes[0]
+    assert list(axes.collections[0].get_segments()[0][:, 0]) == [row["lower"], row["upper"]]
+
+
 def test_the_true_model_is_calibrated():
     record = samples.fit()._record
     table = calibration(record, record.data)
