@@ -57,8 +57,7 @@ def demo(
         with timed("Fitted"):
             fits.append(mnp.Model.from_file(str(folder / f"{name}.toml")).fit(seed=seed))
         print(f"\n{title}\n{'=' * len(title)}\n{fits[-1]}")
-    print(f"\nHow to read this\n================\n{how_to_read(*fits)}")
-    _finish(fits[-1], out)
+    _finish(fits[-1], f"\nHow to read this\n================\n{how_to_read(*fits)}", out)
 
 
 def _copy_demo(folder: Path) -> None:
@@ -136,14 +135,16 @@ def fit(
             result = model.sample(random_seed=seed, effort=effort, cores=cores, **options)
         else:
             result = model.fit(method.value, seed=seed, effort=effort, cores=cores, **options)
-    print(result)
-    _finish(result, out, save_data)
+    _finish(result, str(result), out, save_data)
 
 
-def _finish(result: "mnp.Result", out: Path | None, save_data: bool = True) -> None:
-    if out is not None:
-        from pm_mnpci.cli.output import write_results
+def _finish(result: "mnp.Result", text: str, out: Path | None, save_data: bool = True) -> None:
+    try:
+        print(text)
+    finally:  # a pipe that closes early, as `| head` does, must not cost the fit
+        if out is not None:
+            from pm_mnpci.cli.output import write_results
 
-        note(write_results(result, out, save_data))
+            note(write_results(result, out, save_data))
     if not result.converged:
         raise typer.Exit(NOT_CONVERGED)

@@ -137,12 +137,15 @@ def _check_choquet(likelihood: Likelihood) -> list[str]:
                 f"{masses} parameters, too many for {len(design):,} situations (it takes "
                 f"{_SITUATIONS_PER_MASS} for each). Set order = 2 in [choquet]."
             )
+    has_constants = any(
+        term.column is None and not likelihood.space.restricted[term.position]
+        for term in layout.terms
+    )
     for g, (name, attribute) in enumerate(layout.attributes.items()):
         where = layout.encoding.positions(layout.encoding.applies[name])
         present = design.available[:, where]
-        varies = varies_between_alternatives(
-            from_blocks(design.x[:, where, g], len(design)), present
-        )
+        x = from_blocks(design.x[:, where, g], len(design))
+        varies = varies_between_alternatives(x, present)
         alike = len(layout.groups) == 1 and len(where) == len(layout.alternatives)
         alone = layout.groups[0].order == 1 and not attribute.per_alternative
         if not varies and (attribute.cutoffs == "range" or (alike and alone)):
@@ -158,6 +161,13 @@ def _check_choquet(likelihood: Likelihood) -> list[str]:
             warnings.append(
                 f"The attribute {name!r} never varies between the alternatives of a situation, so "
                 "it acts only through its interactions, and its Shapley value is not identified."
+            )
+        # Transposed, the same test asks whether it varies between an alternative's situations.
+        if varies and has_constants and not varies_between_alternatives(x.T, present.T):
+            warnings.append(
+                f"The attribute {name!r} has one value for each alternative, so the constants "
+                "absorb its own effect, and Shapley values may not be identified. Set constants = "
+                "false in [linear], or remove the attribute."
             )
         pairs = np.mean(present.sum(axis=1) == 2)
         if attribute.cutoffs == "range" and pairs > 0.5:

@@ -1,3 +1,4 @@
+import errno
 import json
 import subprocess
 import sys
@@ -58,6 +59,15 @@ def test_fit_writes_three_files(home, fitted):
     assert summary["parameters"]["cutoff[cost:a]"]["std_error"] is None
     assert f"{summary['log_likelihood']:.3f}" in fitted.out
     assert str(home).encode() not in (home / "out" / "result.nc").read_bytes()
+
+
+def test_a_fit_is_saved_though_its_output_cannot_be_printed(home, tmp_path, monkeypatch):
+    def closed_pipe(text):
+        raise BrokenPipeError(errno.EPIPE, "Broken pipe")
+
+    monkeypatch.setattr("pm_mnpci.cli.fitting.print", closed_pipe, raising=False)
+    assert run("fit", home / "model.toml", "--effort", 0, "--out", tmp_path).status != 0
+    assert mnp.load(tmp_path / "result.nc").to_dict()["n_situations"] == 600
 
 
 def test_the_same_seed_prints_the_same(home, fitted):

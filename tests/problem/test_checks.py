@@ -87,6 +87,16 @@ def test_a_tie_or_a_fixed_value_resolves_collinearity():
     assert mnp.Model(DATA, linear=linear, parameters={"equal": equal}).n_parameters == 4
 
 
+@pytest.mark.parametrize("constants", [True, False])
+def test_an_attribute_that_the_constants_absorb_earns_a_warning(constants):
+    columns = {"x": X, "risk": np.tile([1.0, 2.0, 5.0], (300, 1))}
+    data = mnp.ChoiceData.from_arrays(list("ABC"), columns, chosen=DATA.chosen)
+    choquet = mnp.Choquet({name: mnp.Decreasing([0, 10]) for name in columns})
+    said = " ".join(repr(mnp.Model(data, choquet=choquet, linear={"constants": constants})).split())
+    assert ("'risk' has one value for each alternative" in said) == constants
+    assert "'x' has one value" not in said
+
+
 def test_range_with_two_alternatives_earns_a_warning():
     model = mnp.Model(
         cases.two_attributes(alternatives=2), choquet=cases.choquet_of("range", [3, 7])

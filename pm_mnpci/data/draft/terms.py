@@ -113,8 +113,10 @@ def _doubt_redundant(data: ChoiceData, base: np.ndarray, terms: list[Term]) -> N
             rest = _unexplained(x[:, place], x[:, :place])
             # Cut-offs need more variation of their own than a coefficient does.
             room = 0.1 * _unexplained(x[:, place], x[:, : base.shape[2]])
-            if rest < 0.01 or (term.part == "choquet" and rest < room):
-                term.doubt = "nearly collinear with the constants or with earlier columns"
+            if room < 0.001 and base.shape[2]:
+                term.doubt = "the constants all but determine it; to use it, set constants = false"
+            elif rest < 0.01 or (term.part == "choquet" and rest < room):
+                term.doubt = "nearly collinear with earlier columns"
         alone = fit_logit(term.columns, available, data.chosen)
         term.z = float(max(alone.z, key=abs, default=0.0))
         if alone.log_likelihood > 0.02 * chance:
