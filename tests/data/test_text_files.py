@@ -161,6 +161,8 @@ def test_stray_quotes(trips, read):
         (bytes(range(256)), "is not text"),
         (gzip.compress(b"case,mode\n" * 99)[:-9], "cut short"),
     ],
+    # An id made from the gzip bytes would hold the time, and differ between parallel workers.
+    ids=["empty", "header only", "no header", "binary", "truncated gzip"],
 )
 def test_files_that_hold_no_table(read, content, expected):
     with pytest.raises(InputError, match=expected):
