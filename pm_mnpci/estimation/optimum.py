@@ -45,10 +45,7 @@ def estimate_optimum(
             found.failure = "the intervals were interrupted"
         known.warnings[:0] = findings.about_values(likelihood, parameters, known.table)
     if space.free_chains and known.meaning.startswith("normal"):
-        known.warnings.append(
-            "With estimated cut-offs the likelihood has kinks, and these intervals are too narrow. "
-            "For intervals to publish, use `mnpci fit --method nuts` or `model.sample()`."
-        )
+        known.warnings.append(_about_kinks(problem))
     starts = account.starts_table(found)
     assumed = account.about_model(problem) | account.about_search(found, starts)
     assumed["standard errors"] = known.method
@@ -77,6 +74,19 @@ def estimate_optimum(
         fingerprint=fingerprint(problem.data),
     )
     return Estimate(facts, space.values(parameters), known.draws[None], known.table, starts)
+
+
+def _about_kinks(problem: Problem) -> str:
+    # The posterior would take a respondent's repeated choices as independent.
+    remedy = (
+        "use `mnpci fit --method nuts` or `model.sample()`"
+        if problem.data.respondents is None
+        else "resample respondents with `mnpci fit --bootstrap 200` or `model.fit(bootstrap=200)`"
+    )
+    return (
+        "With estimated cut-offs the likelihood has kinks, and these intervals are too narrow. "
+        f"For intervals to publish, {remedy}."
+    )
 
 
 def _add_errors(

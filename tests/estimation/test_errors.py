@@ -65,6 +65,16 @@ def test_the_bootstrap_over_respondents_agrees_with_clustered_errors():
     )
 
 
+@pytest.mark.parametrize(
+    ("respondents", "remedy"), [(None, "--method nuts"), (np.arange(200) // 4, "--bootstrap 200")]
+)
+def test_estimated_cutoffs_name_the_better_intervals_for_the_sample(respondents, remedy):
+    data = cases.two_attributes(situations=200, respondents=respondents)
+    fit = mnp.Model(data, choquet=cases.choquet_of()).fit(effort=0, cores=1)
+    (warning,) = (warning for warning in fit.warnings if "too narrow" in warning)
+    assert remedy in warning
+
+
 def test_failed_replicates_are_counted(monkeypatch):
     search, calls = bootstrap.short_search, []
 
