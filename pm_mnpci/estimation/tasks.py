@@ -5,11 +5,12 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor, as_completed
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
 from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
+from pm_mnpci.estimation.dispatch import Dispatcher
 from pm_mnpci.estimation.progress import Progress
 from pm_mnpci.kernels.blocks import thread_count, using_threads
 
@@ -39,6 +40,9 @@ class Runner:
     progress: Progress = field(default_factory=Progress)
     executor: Executor | None = None
 
+    def __post_init__(self) -> None:
+        self._dispatcher = None if self.executor is None else Dispatcher(self.executor)
+
     def each(self, function: Callable[[Any], T], items: Sequence[Any]) -> Iterator[tuple[int, T]]:
         """Yield each item's position and outcome, as they finish."""
         threads = min(thread_count(), len(items))
@@ -48,8 +52,12 @@ class Runner:
                 self.progress.advance()
             return
         stop = threading.Event() if self.executor is None else None
-        executor = self.executor or self._pool(thread_count())
-        futures = {executor.submit(_alone, function, item, stop): k for k, item in enumerate(items)}
+        if self._dispatcher is None:
+            pool = ThreadPoolExecutor(thread_count(), thread_name_prefix="mnpci-tasks")
+            self._dispatcher = Dispatcher(pool)
+        tasks = [(item, stop) for item in items]
+        submitted = self._dispatcher.submit(partial(_alone, function), tasks, "mnpci")
+        futures = {future: index for index, future in enumerate(submitted)}
         try:
             for future in as_completed(futures):
                 yield futures[future], future.result()
@@ -63,13 +71,6 @@ class Runner:
     def map(self, function: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
         outcomes = dict(self.each(function, items))
         return [outcomes[index] for index in range(len(items))]
-
-    def _pool(self, threads: int) -> Executor:
-        if self._own is None:
-            self._own = ThreadPoolExecutor(threads, thread_name_prefix="mnpci-tasks")
-        return self._own
-
-    _own: Executor | None = field(default=None, init=False, repr=False)
 
 
 @cache

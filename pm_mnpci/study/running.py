@@ -1,11 +1,13 @@
 """Running a study: find what is missing, hand it out, and keep each outcome as it arrives."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor, as_completed
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, nullcontext
+from functools import partial
 from typing import Any
 
 from pm_mnpci.errors import InputError
+from pm_mnpci.estimation.dispatch import Dispatcher
 from pm_mnpci.estimation.progress import showing_progress
 from pm_mnpci.kernels.blocks import thread_count
 from pm_mnpci.model.running import checked_count
@@ -90,12 +92,15 @@ def carry_out(
     missing = [(k, n) for n in numbers for k, own in enumerate(done) if n not in own]
     if missing:
         with (
-            _place(plan, min(cores, len(missing)), scheduler, executor) as (pool, handle),
+            _place(min(cores, len(missing)), scheduler, executor) as pool,
             showing_progress(progressbar) as progress,
         ):
             saved = len(numbers) * len(estimators) - len(missing)
             progress.begin(f"{len(missing)} fits to do, {saved} saved", len(missing))
-            futures = {pool.submit(replicate, handle, *task, release()): task for task in missing}
+            tasks = [(*task, release()) for task in missing]
+            dispatcher = Dispatcher(pool)
+            submitted = dispatcher.submit(partial(replicate, plan), tasks, "replicate")
+            futures = dict(zip(submitted, missing, strict=True))
             try:
                 for count, future in enumerate(as_completed(futures), start=saved + 1):
                     k, number = futures[future]
@@ -115,16 +120,9 @@ def carry_out(
     return study
 
 
-@contextmanager
 def _place(
-    plan: Plan, cores: int, scheduler: str | None, executor: Executor | None
-) -> Iterator[tuple[Executor, Any]]:
-    """An executor, and what stands for the plan in its tasks."""
+    cores: int, scheduler: str | None, executor: Executor | None
+) -> AbstractContextManager[Executor]:
     if executor is not None:
-        yield executor, plan
-    elif scheduler is not None:
-        with workers.dask_cluster(scheduler, plan) as cluster:
-            yield cluster
-    else:
-        with workers.local_processes(cores) as pool:
-            yield pool, plan
+        return nullcontext(executor)
+    return workers.local_processes(cores) if scheduler is None else workers.dask_cluster(scheduler)

@@ -10,7 +10,6 @@ from concurrent.futures import CancelledError, Executor, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from multiprocessing.connection import Connection
-from typing import Any
 
 from pm_mnpci.errors import InputError
 
@@ -19,12 +18,15 @@ _THREAD_LIMITS = (
     "VECLIB_MAXIMUM_THREADS",
 )  # fmt: skip
 _CONNECTION_SECONDS = 5
+_MOST_ON_WINDOWS = 61  # it cannot wait for more processes at once
 _RESUME = "Run again: with a folder for its results, the study does only what is missing."
 
 
 @contextmanager
 def local_processes(count: int) -> Iterator[Executor]:
     """Fresh processes, since threads share one interpreter and forking a threaded one can hang."""
+    if sys.platform == "win32":
+        count = min(count, _MOST_ON_WINDOWS)
     context = multiprocessing.get_context("spawn")
     lifeline, held = context.Pipe(duplex=False)
     pool = ProcessPoolExecutor(count, context, initializer=_prepare_worker, initargs=(lifeline,))
@@ -58,8 +60,7 @@ def _exit_with(lifeline: Connection) -> None:
 
 
 @contextmanager
-def dask_cluster(address: str, shared: Any) -> Iterator[tuple[Executor, Any]]:
-    """An executor, and a handle that stands for `shared` in its tasks, so that it is sent once."""
+def dask_cluster(address: str) -> Iterator[Executor]:
     try:
         import distributed
     except ImportError:
@@ -75,8 +76,7 @@ def dask_cluster(address: str, shared: Any) -> Iterator[tuple[Executor, Any]]:
         ) from None
     try:
         _remark_on(client.nthreads())
-        # Unlike scattered data, a task's result is made again if its worker is lost.
-        yield client.get_executor(pure=False), client.submit(_unwrap, _Parcel(shared), pure=False)
+        yield client.get_executor()
     except distributed.KilledWorker:
         raise InputError(
             f"One replication has killed several workers. Give them more memory. {_RESUME}"
@@ -89,17 +89,6 @@ def dask_cluster(address: str, shared: Any) -> Iterator[tuple[Executor, Any]]:
         ) from None
     finally:
         client.close()
-
-
-class _Parcel:
-    """Dask takes dataclasses apart to look for futures. It leaves this alone."""
-
-    def __init__(self, content: Any) -> None:
-        self.content = content
-
-
-def _unwrap(parcel: _Parcel) -> Any:
-    return parcel.content
 
 
 def _remark_on(threads: dict[str, int]) -> None:
