@@ -11,16 +11,18 @@ from pm_mnpci.data import fingerprint
 from pm_mnpci.estimation import account, diagnostics, findings, intervals, precision
 from pm_mnpci.estimation.estimate import FIXED, FREE, Estimate, Facts, finite
 from pm_mnpci.estimation.few_points import enough_points, recheck
+from pm_mnpci.estimation.interrupts import finishing
 from pm_mnpci.estimation.maximum import INTERRUPTED, Maximum, Options, find_maximum
 from pm_mnpci.estimation.objective import Objective
 from pm_mnpci.estimation.prior_draws import prior_draws
-from pm_mnpci.estimation.samplers import Sampling
+from pm_mnpci.estimation.samplers import Chains, Sampling
 from pm_mnpci.estimation.search import distinct_leaders
 from pm_mnpci.estimation.tasks import Runner
 from pm_mnpci.estimation.tuning import main_run, pilot
 from pm_mnpci.graph import models, priors
 from pm_mnpci.graph.parameterisation import Parameterisation, Whitened
 from pm_mnpci.graph.priors import LogPrior
+from pm_mnpci.problem.likelihood import Likelihood
 from pm_mnpci.problem.problem import Problem
 
 # Chains need good starts rather than the very best, so the search gets a share of the effort.
@@ -50,7 +52,22 @@ def estimate_posterior(
     starts = _starts(found, mapping, sampling.chains, rng)
     mapping, starts = pilot(build, mapping, starts, sampling, seed)
     chains = main_run(build, mapping, starts, sampling, seed, runner.progress.end())
-    parameters = chains.positions
+    with finishing("Summing up the draws."):
+        return _summed_up(problem, sampling, seed, runner, found, tuned, quick, plain, chains)
+
+
+def _summed_up(
+    problem: Problem,
+    sampling: Sampling,
+    seed: int,
+    runner: Runner,
+    found: Maximum,
+    tuned: Likelihood,
+    quick: Likelihood,
+    plain: Parameterisation,
+    chains: Chains,
+) -> Estimate:
+    space, parameters = problem.space, chains.positions
     draws = np.apply_along_axis(space.values, -1, parameters)
     values, reported = draws.mean(axis=(0, 1)), draws @ space.quantities.matrix.T
     centre = space.parameters(values)
@@ -61,11 +78,16 @@ def estimate_posterior(
     accurate = replace(
         tuned, rule=replace(tuned.rule, points=max(64, 4 * quick.rule.points), single=True)
     )
-    pointwise, integration, notes = recheck(problem, quick, accurate, parameters, reported, runner)
     diverging = chains.statistics["diverging"]
     failures = list(diagnostics.failures(table, reported, diverging))
-    if draws.shape[:2] != (sampling.chains, sampling.draws):
-        failures.append("Sampling was interrupted before all draws were made.")
+    if chains.interruption:
+        failures.insert(0, chains.interruption)
+    try:
+        checked = recheck(problem, quick, accurate, parameters, reported, runner)
+    except KeyboardInterrupt:
+        checked = None, "not checked", []
+        failures.append("The check of the draws was interrupted, so there is no LOO.")
+    pointwise, integration, notes = checked
     notes += [
         *(() if failures else diagnostics.remarks(table, diverging)),
         *diagnostics.still_prior(

@@ -1,7 +1,9 @@
 """The two NUTS implementations, behind one call."""
 
 import threading
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
@@ -10,6 +12,7 @@ import pymc as pm
 from numpy import ndarray
 from pydantic import Field, PositiveInt
 
+from pm_mnpci.estimation.interrupts import finishing
 from pm_mnpci.graph import models
 from pm_mnpci.graph.compiled import MODE, Compiled
 from pm_mnpci.kernels.blocks import thread_count, using_threads
@@ -53,6 +56,11 @@ class Sampling(Frozen):
 class Chains:
     positions: ndarray  # [chain, draw, coordinate]
     statistics: dict[str, ndarray]
+    interruption: str | None = None  # what Ctrl-C left of them, in words
+
+
+# One chain's positions and statistics, each along its draws, under the sampler's own names.
+_Chain = dict[str, ndarray]
 
 
 def run_chains(
@@ -65,23 +73,45 @@ def run_chains(
 ) -> Chains:
     """One chain from each start."""
     run = _nutpie if sampling.nuts_sampler == "nutpie" else _pymc
-    trace = run(build, starts, sampling, seed, progressbar, depth)
-    found = trace["sample_stats"]
+    return _kept(run(build, starts, sampling, seed, progressbar, depth), sampling)
+
+
+def _kept(chains: list[_Chain], sampling: Sampling) -> Chains:
+    """The finished chains. If Ctrl-C left none, the most draws that chains of one length give."""
+    drawn = np.array([len(chain[models.POSITION]) for chain in chains], dtype=int)
+    lengths = drawn[drawn >= FEWEST_DRAWS]
+    if not lengths.size:
+        raise KeyboardInterrupt
+    length = max(lengths, key=lambda n: (n == sampling.draws, n * (drawn >= n).sum()))
+    kept = [chain for chain, own in zip(chains, drawn, strict=True) if own >= length]
+
+    def stacked(name: str) -> ndarray:
+        return np.stack([chain[name][:length] for chain in kept])
+
     statistics = {
-        name: np.asarray(found[alias])
+        name: stacked(alias)
         for name, aliases in _STATISTICS.items()
         for alias in aliases
-        if alias in found
+        if alias in kept[0]
     }
-    positions = np.asarray(trace["posterior"][models.POSITION])
-    # After Ctrl-C the samplers return what they have, with shorter chains padded.
-    drawn = np.isfinite(positions).all(axis=-1).sum(axis=-1)
-    begun = drawn >= FEWEST_DRAWS
-    if not begun.any():
-        raise KeyboardInterrupt
-    kept = np.s_[begun, : drawn[begun].min()]
     statistics["diverging"] = statistics["diverging"] == 1
-    return Chains(positions[kept], {name: values[kept] for name, values in statistics.items()})
+    return Chains(stacked(models.POSITION), statistics, _interruption(len(kept), length, sampling))
+
+
+def _interruption(chains: int, draws: int, sampling: Sampling) -> str | None:
+    if (chains, draws) == (sampling.chains, sampling.draws):
+        return None
+    kept = (
+        f"what had finished: {chains} of {sampling.chains} chains, with all {draws:,} draws"
+        if draws == sampling.draws
+        else f"the first {draws:,} of {sampling.draws:,} draws, in {chains} of {sampling.chains} "
+        "chains, as none had finished"
+    )
+    return f"Sampling was interrupted before all draws were made. The result keeps {kept}."
+
+
+class _Interrupted(Exception):
+    """Ends PyMC's run, which takes a KeyboardInterrupt to mean only the chain in hand."""
 
 
 def _pymc(
@@ -91,10 +121,22 @@ def _pymc(
     seed: int,
     progressbar: bool,
     depth: int,
-) -> Any:
+) -> list[_Chain]:
+    # Draws are noted as they come, since after Ctrl-C PyMC cuts finished chains short.
+    rows: list[list[dict[str, Any]]] = [[] for _ in starts]
+    names = [alias for aliases in _STATISTICS.values() for alias in aliases]
+
+    def note(trace: Any, draw: Any) -> None:
+        if sum(len(own) < sampling.draws for own in rows[: draw.chain]) >= sampling.workers:
+            raise _Interrupted  # this chain could only begin because an earlier one was given up
+        if not draw.tuning:
+            found = draw.stats[0] | {"lp": draw.stats[0]["model_logp"]}
+            row = {name: found[name] for name in names if name in found}
+            rows[draw.chain].append(row | {models.POSITION: draw.point[models.POSITION].copy()})
+
     # The limit is inherited by forked chains, which would otherwise each use every core.
-    with using_threads(max(1, thread_count() // sampling.workers)):
-        return pm.sample(
+    with using_threads(max(1, thread_count() // sampling.workers)), _until_interrupted():
+        pm.sample(
             model=build(),
             draws=sampling.draws,
             tune=sampling.tune,
@@ -109,7 +151,20 @@ def _pymc(
             progressbar=progressbar,
             compute_convergence_checks=False,
             compile_kwargs={"mode": MODE},
+            callback=note,
         )
+    return [{name: np.array([row[name] for row in own]) for name in own[0]} for own in rows if own]
+
+
+@contextmanager
+def _until_interrupted() -> Iterator[None]:
+    try:
+        yield
+    except (KeyboardInterrupt, _Interrupted):
+        pass
+    except ValueError as error:
+        if "Not enough samples" not in str(error):  # PyMC's answer to Ctrl-C during tuning
+            raise
 
 
 def _nutpie(
@@ -119,7 +174,7 @@ def _nutpie(
     seed: int,
     progressbar: bool,
     depth: int,
-) -> Any:
+) -> list[_Chain]:
     import nutpie
     from nutpie.compiled_pyfunc import from_pyfunc
 
@@ -151,9 +206,15 @@ def _nutpie(
         return starts[0]
 
     one_step = {"draws": 1, "tune": 1, "cores": 1, "maxdepth": 1, "return_raw_trace": True}
-    nutpie.sample(model(note), progress_bar=False, **one_step, **options)
+    # A blocking call would swallow Ctrl-C, and the run would go on with some seeds missing.
+    listing = nutpie.sample(model(note), progress_bar=False, blocking=False, **one_step, **options)
+    try:
+        listing.wait()
+    except KeyboardInterrupt:
+        listing.cancel()
+        raise
     assigned = dict(zip(sorted(seeds), starts, strict=False))
-    return nutpie.sample(
+    running = nutpie.sample(
         model(lambda chain_seed: assigned.get(chain_seed, starts[0])),
         draws=sampling.draws,
         tune=sampling.tune,
@@ -161,5 +222,23 @@ def _nutpie(
         maxdepth=depth,
         target_accept=sampling.target_accept,
         progress_bar=progressbar,
+        blocking=False,
         **options,
     )
+    try:
+        trace = running.wait()
+    except KeyboardInterrupt:
+        with finishing("Collecting the chains."), warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)  # ArviZ's, on fewer draws than chains
+            trace = running.abort()
+    return _unpadded(trace)
+
+
+def _unpadded(trace: Any) -> list[_Chain]:
+    """nutpie fills up the chains that Ctrl-C cut short."""
+    if "posterior" not in trace or models.POSITION not in trace["posterior"]:
+        return []
+    arrays = {name: np.asarray(array) for name, array in trace["sample_stats"].data_vars.items()}
+    positions = arrays[models.POSITION] = np.asarray(trace["posterior"][models.POSITION])
+    drawn = np.isfinite(positions).all(axis=-1).sum(axis=-1)
+    return [{name: array[k, :n] for name, array in arrays.items()} for k, n in enumerate(drawn)]

@@ -9,6 +9,7 @@ import pymc as pm
 from numpy import ndarray
 from scipy import linalg
 
+from pm_mnpci.estimation.interrupts import finishing
 from pm_mnpci.estimation.samplers import FEWEST_DRAWS, Chains, Sampling, run_chains
 from pm_mnpci.graph.compiled import Compiled
 from pm_mnpci.graph.parameterisation import Whitened
@@ -30,9 +31,10 @@ def pilot(
         update={"tune": steps // 3, "draws": max(steps - steps // 3, FEWEST_DRAWS)}
     )
     model = partial(build, mapping)
-    positions = run_chains(model, starts, short, seed, False, sampling.depth - 2).positions
-    if positions.shape[:2] != (short.chains, short.draws):
+    chains = run_chains(model, starts, short, seed, False, sampling.depth - 2)
+    if chains.interruption:
         raise KeyboardInterrupt
+    positions = chains.positions
     density = Compiled(model)
     gradients = np.apply_along_axis(lambda z: density(np.array(z))[1], -1, positions)
     root = _power(matching_covariance(positions, gradients), 0.5)
@@ -54,9 +56,9 @@ def main_run(
     chains = run_chains(
         partial(build, mapping), starts, rest, own_seed, progressbar, sampling.depth
     )
-    return replace(
-        chains, positions=np.apply_along_axis(lambda z: mapping(z)[0], -1, chains.positions)
-    )
+    with finishing("Collecting the chains."):
+        parameters = np.apply_along_axis(lambda z: mapping(z)[0], -1, chains.positions)
+    return replace(chains, positions=parameters)
 
 
 def _final_tuning(sampling: Sampling) -> int:

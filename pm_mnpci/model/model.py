@@ -12,7 +12,7 @@ import pandas as pd
 from pm_mnpci.data import ChoiceData, read, spec_of
 from pm_mnpci.errors import InputError, unknown
 from pm_mnpci.model.result import Result
-from pm_mnpci.model.running import checked_count, checked_seed, working
+from pm_mnpci.model.running import checked_count, checked_seed, given_or_fresh_seed, working
 from pm_mnpci.problem.checks import check_size
 from pm_mnpci.problem.design import Design
 from pm_mnpci.problem.encoding import encode
@@ -252,13 +252,14 @@ class Model:
         """Sample the posterior by NUTS: by default 4 chains of 400 draws, after 200 for tuning.
 
         `nuts_sampler` is "nutpie" or "pymc". The chains start at different good maxima, which a
-        search of the given `effort` finds.
+        search of the given `effort` finds. `random_seed=None` draws a fresh seed, which
+        `to_dict()["seed"]` gives. Ctrl-C keeps the finished chains, marked as not converged.
 
         >>> model.sample(draws=20, tune=50, chains=2, effort=0).method
         'nuts'
         """
         settings = self._spec.estimation.replace(**_given(effort=effort))
-        problem, seed = self._problem, checked_seed(random_seed or 0)
+        problem, seed = self._problem, given_or_fresh_seed(random_seed)
 
         from pm_mnpci.estimation.posterior import estimate_posterior
         from pm_mnpci.estimation.samplers import Sampling

@@ -1,5 +1,6 @@
 """The setting in which long computations run, and the arguments that they share."""
 
+import secrets
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
@@ -17,6 +18,11 @@ def checked_seed(seed: object) -> int:
     if not isinstance(seed, Integral) or not 0 <= int(seed) < 2**63:
         raise InputError(f"The seed is {seed!r}. Give a whole number, 0 or more.")
     return int(seed)
+
+
+def given_or_fresh_seed(seed: object) -> int:
+    """A fresh one is short enough to type, and to pass through any reader of JSON."""
+    return secrets.randbits(32) if seed is None else checked_seed(seed)
 
 
 def checked_effort(effort: float | None) -> float | None:
