@@ -81,6 +81,9 @@ def select(
 ) -> Sample:
     """Leave out what `keep` rejects. Faults in what is left out do no harm."""
     grid, labels, notes = layout.grid, layout.situations, [*layout.grid.table.notes, *layout.notes]
+    notes += grid.table.column_notes(
+        skipped=(spec.situation, spec.respondent, spec.alternative, spec.choice)
+    )
     present = np.broadcast_to(grid.rows >= 0, grid.shape)
     flags, flag_source = np.ones((1, 1)), None
     if spec.available is not None:

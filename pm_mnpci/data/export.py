@@ -39,8 +39,12 @@ def _is_twin(grid: Grid, name: str) -> bool:
     return grid.table.has(name) and not grid.table.is_unique(name)
 
 
-def _cells(grid: Grid, source: Source, available: np.ndarray) -> np.ndarray:
+def _cells(grid: Grid, source: Source, available: np.ndarray) -> np.ndarray | pd.Categorical:
     values = grid.values(source).rearranged(lambda cells: cells[available])
+    if values.levels:  # as plain text, these labels would be read back as numbers
+        labels = np.array(values.labels, dtype=object)[values.codes]
+        labels[values.missing()] = None
+        return pd.Categorical(labels, list(dict.fromkeys([*values.levels, *filter(None, labels)])))
     worded = ~values.missing() & (values.is_text | np.isnan(values.numbers))
     if values.codes is None or not worded.any():
         return values.numbers

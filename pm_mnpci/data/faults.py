@@ -94,6 +94,12 @@ def _remedy(values: Values, bad: np.ndarray, name: str) -> str:
     if not typed.any():
         column = name if name.isidentifier() else f"`{name}`"
         return f'Fill them in, or leave those rows out with keep = "not missing({column})".'
+    if values.unit and not values.is_text:
+        example = "5% or 2.5%" if values.unit == "percent" else "0:45 or 1:30:00"
+        return (
+            f"Write them like the column's other cells, as in {example}; `decimal` in [data] "
+            "settles the decimal mark. If they mean 'no answer', list them under `missing`."
+        )
     if values.codes is not None:
         codes = np.unique(values.codes[typed])[:100]
         if any(is_number(values.labels[code]) for code in codes if code >= 0):

@@ -12,7 +12,7 @@ from pm_mnpci.data.expressions import Expression
 from pm_mnpci.data.names import fold
 from pm_mnpci.data.table import Table
 from pm_mnpci.data.values import Values, side_by_side
-from pm_mnpci.errors import InputError, listing, unknown
+from pm_mnpci.errors import InputError, listing
 
 
 class Source(NamedTuple):
@@ -70,7 +70,7 @@ class Grid:
         found = self.find(name, within)
         if found is None:
             names = [other for other in self.names if other != within]
-            message = unknown("column", name, names) + self.table.advice
+            message = self.table.not_found(name, names)
             raise InputError(f"{key}: {message}" if key else message)
         return found
 

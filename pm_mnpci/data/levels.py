@@ -7,6 +7,7 @@ import numpy as np
 from pm_mnpci.data.alternatives import match, usual_spellings
 from pm_mnpci.data.faults import cell_fault, unusable
 from pm_mnpci.data.grid import Grid, Source
+from pm_mnpci.data.names import code_key
 from pm_mnpci.errors import InputError, unknown
 from pm_mnpci.spec import limits
 
@@ -20,7 +21,9 @@ def encode(
         raise unusable(grid, source, bad)
     if levels is None:
         counts = np.bincount(values.codes[needed], minlength=len(values.labels))
-        levels = tuple(usual_spellings(values.labels, counts).values())
+        found = usual_spellings(values.labels, counts)
+        declared = [found.pop(key) for key in map(code_key, values.levels) if key in found]
+        levels = (*declared, *found.values())
         if len(levels) > limits.MAX_LEVELS:
             raise InputError(
                 f"Column {source.name!r} holds text with {len(levels):,} different values, such as "
@@ -28,6 +31,9 @@ def encode(
                 "or write plain numbers if it is meant as a number."
             )
     codes = match(values, levels, {})
+    if (needed & (codes < 0)).any():  # new data may hold the number 1.5 for the level "1.50"
+        for place, number in enumerate(grid.table.style.read(levels)[0]):
+            codes = np.where((codes < 0) & (values.numbers == number), place, codes)
     if (bad := needed & (codes < 0)).any():
         remedy = unknown("level", values.labels[values.codes[bad][0]], levels)
         raise cell_fault(

@@ -1,8 +1,9 @@
-"""Reads numbers written with decimal commas and thousands separators, and never on a toss-up."""
+"""Reads numbers written with any marks, as percentages or as times, and never on a toss-up."""
 
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 
 import numpy as np
 
@@ -10,6 +11,17 @@ _OTHER = {".": ",", ",": "."}
 _PLAIN_MARKS = str.maketrans({"\u2212": "-", "\u2019": "'", "\u00a0": " ", "\u202f": " "})
 _CURRENCY = re.compile("[$\u20ac\u00a3\u00a5\u20b9\u20a9]")
 _TOSS_UP = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
+# As spreadsheets, Python and pandas write times: 1:30, 8:15:30 PM, "1 day, 2:00:00".
+_CLOCK = re.compile(
+    r"(?:(?P<days>-?\d{1,6}) days?,? )?(?P<sign>[+-]?)(?P<hours>\d{1,6}):(?P<minutes>[0-5]\d)"
+    r"(?::(?P<seconds>[0-5]\d(?:[.,]\d+)?))?(?: ?(?P<half>[ap])\.? ?m\.?)?",
+    re.ASCII | re.IGNORECASE,
+)
+_ISO_DURATION = re.compile(
+    r"(?P<sign>-?)P(?:(?P<days>\d{1,6})D)?T(?=\d)(?:(?P<hours>\d{1,6})H)?"
+    r"(?:(?P<minutes>\d{1,9})M)?(?:(?P<seconds>\d{1,9}(?:[.,]\d+)?)S)?",
+    re.ASCII,
+)
 
 
 def _number_pattern(decimal: str) -> re.Pattern[str]:
@@ -28,12 +40,38 @@ def is_number(text: str) -> bool:
     return any(pattern.fullmatch(text.translate(_PLAIN_MARKS)) for pattern in _NUMBER.values())
 
 
+def unit_of(text: str) -> str:
+    """The unit of a percentage or a time, "percent" or "minutes"; empty for any other text."""
+    if "%" in text:
+        return "percent" * is_number(_without_percent(text))
+    return "" if np.isnan(_minutes(text)) else "minutes"
+
+
+def _without_percent(text: str) -> str:
+    return (text[:-1] if text.endswith("%") else text.removeprefix("%")).strip()
+
+
+def _minutes(text: str) -> float:
+    """A duration, or a time after midnight. Two parts are hours and minutes, as in Excel."""
+    match = _CLOCK.fullmatch(text) or _ISO_DURATION.fullmatch(text)
+    if match is None:
+        return np.nan
+    days, hours, minutes, seconds = (
+        float((match[part] or "0").replace(",", "."))
+        for part in ("days", "hours", "minutes", "seconds")
+    )
+    if half := match.groupdict().get("half"):
+        hours = hours % 12 + 12 * (half in "pP")
+    length = 1440 * days + 60 * hours + minutes + seconds / 60
+    return -length if match["sign"] == "-" else length
+
+
 def evident_decimal(texts: Iterable[str]) -> str | None:
     """The decimal mark of most numbers that can be read only one way, if there are any."""
     lead = 0
     for text in texts:
         if "." in text or "," in text:
-            plain = text.translate(_PLAIN_MARKS)
+            plain = _without_percent(text).translate(_PLAIN_MARKS)
             lead += bool(_NUMBER["."].fullmatch(plain)) - bool(_NUMBER[","].fullmatch(plain))
     return None if lead == 0 else "." if lead > 0 else ","
 
@@ -63,6 +101,14 @@ class NumberStyle:
             else:
                 numbers[place] = self._read_one(text, decimal or ".")
         return numbers, doubtful
+
+    def read_in(self, unit: str, texts: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
+        """Like `read`, for texts that all have this unit."""
+        if unit == "minutes":
+            return np.array([_minutes(text) for text in texts]), np.zeros(len(texts), dtype=bool)
+        numbers, doubtful = self.read([_without_percent(text) for text in texts])
+        # Moving the point gives 0.011 for 1.1%, and dividing by 100 does not quite.
+        return np.array([float(Decimal(repr(x)).scaleb(-2)) for x in numbers.tolist()]), doubtful
 
     def _read_one(self, text: str, decimal: str) -> float:
         match = _NUMBER[decimal].fullmatch(text)

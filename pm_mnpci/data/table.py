@@ -1,6 +1,6 @@
 """The user's table: its columns by name, and the user's own words for where a cell is."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -9,11 +9,20 @@ import numpy as np
 import pandas as pd
 
 from pm_mnpci.data.names import fold, tidy
-from pm_mnpci.data.numerals import NumberStyle
+from pm_mnpci.data.numerals import NumberStyle, is_number, unit_of
 from pm_mnpci.data.values import Values, interpret
 from pm_mnpci.errors import InputError, listing, unknown
+from pm_mnpci.spec.limits import MAX_LEVELS
 
 SHOWN = 5  # faults spelled out in one message; the others are counted
+_GLANCE = 200  # cells that show whether a column is worth reading for a note
+_HOW_READ = {
+    "factor": "Took {} as categories, though the labels look like numbers: a term or covariate "
+    'gives dummies, and other uses take the numbers. For one slope, derive "{} + 0".',
+    "many": "Took {} as numbers: there are too many categories for dummies.",
+    "percent": "Read the percentages in {} as fractions: 5% is 0.05.",
+    "minutes": "Read the times in {} as minutes: 1:30 and 1:30:00 are 90.",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +37,8 @@ class Table:
     style: NumberStyle = field(default_factory=NumberStyle)
     missing: Sequence[str] | None = None
     value_labels: Mapping[str, Mapping[float, str]] = field(default_factory=dict)
+    packed: Collection[str] = ()  # text that is categorical only to save memory
+    unusable: Mapping[str, str] = field(default_factory=dict)  # columns left out, and why
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     advice: str = ""  # what to try when a name is not found, as the header may be misread
@@ -63,13 +74,19 @@ class Table:
         places = self._places.get(fold(name), [])
         prefix = f"data.{key}: " if key else ""
         if not places:
-            raise InputError(prefix + unknown("column", name, self.names) + self.advice)
+            raise InputError(prefix + self.not_found(name, self.names))
         if len(places) > 1:
             raise InputError(
                 f"{prefix}{self.origin} has the columns {listing(self.names[p] for p in places)}, "
                 "which are one name, as letter case and spaces are ignored. Rename all but one."
             )
         return places[0]
+
+    def not_found(self, name: str, valid: Iterable[str]) -> str:
+        for column, cause in self.unusable.items():
+            if fold(column) == fold(name):
+                return f"Column {column!r} of {self.origin} cannot be used: {cause}"
+        return unknown("column", name, valid) + self.advice
 
     def values(self, name: str) -> Values:
         place = self.place(name)
@@ -78,8 +95,42 @@ class Table:
             return cells
         if name not in self._interpreted:
             labels = self.value_labels.get(name, {})
-            self._interpreted[name] = interpret(cells, self.style, self.missing, labels)
+            is_factor = self._is_factor(name, cells)
+            self._interpreted[name] = interpret(cells, self.style, self.missing, labels, is_factor)
         return self._interpreted[name]
+
+    def _is_factor(self, name: str, cells: pd.Series) -> bool:
+        return isinstance(cells.dtype, pd.CategoricalDtype) and name not in self.packed
+
+    def column_notes(self, skipped: Iterable[str | None] = ()) -> list[str]:
+        """How columns were read, where that could surprise."""
+        others = {fold(name) for name in skipped if name}
+        kinds: dict[str, list[str]] = {}
+        for name, cells in zip(self.names, self.cells, strict=True):
+            if isinstance(cells, pd.Series) and self.is_unique(name) and fold(name) not in others:
+                kinds.setdefault(self._kind(name, cells), []).append(name)
+        notes = []
+        for kind, text in _HOW_READ.items():
+            if names := kinds.get(kind):
+                example = names[0] if names[0].isidentifier() else f"`{names[0]}`"
+                notes.append(text.format(listing(names, most=50), example))
+        if self.unusable:
+            notes.append(f"Left out {listing(self.unusable)}: not one plain value per row.")
+        return notes
+
+    def _kind(self, name: str, cells: pd.Series) -> str:
+        """A key of `_HOW_READ`, or none. Plain numbers and plain words are not interpreted."""
+        if cells.dtype.kind in "iufb":
+            return ""
+        is_factor = self._is_factor(name, cells)
+        spread = cells.iloc[:: len(cells) // _GLANCE + 1].dropna()
+        sample = set(map(str, (spread if len(spread) else cells.dropna().head()).tolist()))
+        if not any(unit_of(tidy(x)) or (is_factor and is_number(x)) for x in sample):
+            return ""
+        values = self.values(name)
+        if values.is_text:
+            return "factor" if values.levels else ""
+        return values.unit or ("many" if is_factor and len(values.labels) > MAX_LEVELS else "")
 
     def row(self, position: int) -> str:
         return f"{self.row_word} {self.row_labels[position]}"

@@ -7,8 +7,9 @@ from decimal import Decimal
 import numpy as np
 import pandas as pd
 
-from pm_mnpci.data.names import code_key, tidy
-from pm_mnpci.data.numerals import NumberStyle
+from pm_mnpci.data.names import code_key, natural_order, tidy
+from pm_mnpci.data.numerals import NumberStyle, unit_of
+from pm_mnpci.spec import limits
 from pm_mnpci.spec.data import as_label
 
 YES_NO = {"yes": 1.0, "true": 1.0, "no": 0.0, "false": 0.0}
@@ -19,7 +20,7 @@ _YES_NO_PAIRS = (
     ("verdadeiro", "falso"), ("vero", "falso"), ("waar", "onwaar"), ("ja", "nein"),
     ("ja", "nee"), ("oui", "non"), ("sí", "no"),
 )  # fmt: skip
-_MISSING = frozenset(
+MISSING = frozenset(
     ("na", "n/a", "n.a.", "nan", "<na>", "null", ".", "#n/a", "#na", "#nv", "#null!", "\\n")
 )
 # Among words these can be real answers, such as an education of "none".
@@ -35,6 +36,8 @@ class Values:
     labels: Sequence[str] = ()
     absent: Sequence[bool] = ()  # for each label, whether it means "missing"
     is_text: bool = False
+    levels: tuple[str, ...] = ()  # of a factor whose labels look like numbers, in its own order
+    unit: str = ""  # "percent" or "minutes", if the cells were written that way
 
     def rearranged(self, pick: Callable[[np.ndarray], np.ndarray]) -> "Values":
         """The same kind of values, with `pick` applied to each array of cells."""
@@ -80,7 +83,16 @@ def side_by_side(parts: Sequence[Values]) -> Values:
         labels += part.labels
         absent += part.absent
     is_text = any(part.is_text for part in parts)
-    return Values(numbers, np.column_stack(codes), labels, absent, is_text)
+    unit = max(part.unit for part in parts)
+    return Values(numbers, np.column_stack(codes), labels, absent, is_text, _levels(parts), unit)
+
+
+def _levels(parts: Sequence[Values]) -> tuple[str, ...]:
+    """One order for several factors, each of which may lack some levels."""
+    orders = sorted((part.levels for part in parts), key=len, reverse=True)
+    merged = dict.fromkeys(level for order in orders for level in order)
+    ascending = all(list(order) == sorted(order, key=natural_order) for order in orders)
+    return tuple(sorted(merged, key=natural_order) if ascending else merged)
 
 
 def distinct_labels(cells: pd.Series) -> tuple[np.ndarray, list[str]]:
@@ -104,8 +116,9 @@ def interpret(
     style: NumberStyle,
     missing: Sequence[str] | None,
     value_labels: Mapping[float, str],
+    is_factor: bool = False,
 ) -> Values:
-    """Read a column. It is text when most of its filled cells are not numbers."""
+    """Read a column. It is text if it is a factor, or most of its filled cells are not numbers."""
     if cells.dtype.kind in "iuf":
         numbers = cells.to_numpy(dtype=float, na_value=np.nan)
         values = Values(numbers)
@@ -113,7 +126,10 @@ def interpret(
             values = _with_value_labels(values, value_labels)
     else:
         values = _from_labels(cells, style, missing)
-    coded = style.read(missing or ())[0]
+        if is_factor and not values.is_text:
+            values = _as_factor(values, cells.cat.categories, missing)
+    # A code of 99 is not the time 1:39.
+    coded = style.read(() if values.unit else missing or ())[0]
     struck = np.isin(values.numbers, coded) if len(coded) else np.False_
     if not struck.any():
         return values
@@ -122,6 +138,21 @@ def interpret(
     absent = np.array(values.absent)
     absent[values.codes[struck]] = True
     return replace(values, numbers=np.where(struck, np.nan, values.numbers), absent=absent.tolist())
+
+
+def _as_factor(values: Values, categories: pd.Index, missing: Sequence[str] | None) -> Values:
+    """Labels that look like numbers are levels. They keep the numbers, for where one is needed."""
+    absent = [
+        gone and not (missing is None and label.casefold() == "none")
+        for label, gone in zip(values.labels, values.absent, strict=True)
+    ]
+    present = {label for label, gone in zip(values.labels, absent, strict=True) if not gone}
+    declared = dict.fromkeys(tidy(_spelled(category)) for category in categories.tolist())
+    levels = tuple(label for label in declared if label in present)
+    factor = replace(values, absent=absent, is_text=True, levels=levels)
+    # Yes and no are their own dummy, and too many levels for dummies can only be numbers.
+    is_flag = np.isin(values.numbers[~factor.missing()], (0, 1)).all() and levels != ("1", "0")
+    return values if is_flag or len(levels) > limits.MAX_LEVELS else factor
 
 
 def _with_value_labels(values: Values, value_labels: Mapping[float, str]) -> Values:
@@ -140,16 +171,26 @@ def _with_value_labels(values: Values, value_labels: Mapping[float, str]) -> Val
 def _from_labels(cells: pd.Series, style: NumberStyle, missing: Sequence[str] | None) -> Values:
     codes, labels = distinct_labels(cells)
     folded = [label.casefold() for label in labels]
-    spellings = _MISSING if missing is None else {code_key(word) for word in missing}
+    spellings = MISSING if missing is None else {code_key(word) for word in missing}
     absent = np.array([not word or word in spellings for word in folded], dtype=bool)
     typed = _typed_numbers(cells, codes, len(labels))
     numbers, doubtful = style.read(np.where(np.isnan(typed), np.array(labels, object), "").tolist())
     numbers = np.where(np.isnan(typed), numbers, typed)
+    counts = np.bincount(codes + 1, minlength=len(labels) + 1)[1:]
+    unit, marked = _usual_unit(labels, np.where(np.isnan(numbers) & ~absent, counts, 0))
+    if unit:
+        # A bare 5 beside 5% or 0:05 is on no known scale. A sheet's own 0.05 is a percent cell.
+        fits = (numbers == 0) | ((np.abs(typed) <= 1) & (unit == "percent"))
+        bare = ~np.isnan(numbers) & ~fits & ~absent
+        if counts[marked].sum() < counts[bare].sum():
+            unit = ""
+        else:
+            numbers[bare], doubtful[bare] = np.nan, True
+            numbers[marked], doubtful[marked] = style.read_in(unit, [labels[i] for i in marked])
     words = _yes_no_words({word for word, gone in zip(folded, absent, strict=True) if not gone})
     answers = np.array([words.get(word, np.nan) for word in folded])
     numbers = np.where(absent, np.nan, np.where(np.isnan(numbers), answers, numbers))
 
-    counts = np.bincount(codes + 1, minlength=len(labels) + 1)[1:]
     filler = np.array([word in _MISSING_AMONG_NUMBERS for word in folded], dtype=bool)
     strays = np.isnan(numbers) & ~doubtful & ~absent & ~filler
     n_numbers = counts[~np.isnan(numbers) | doubtful].sum()
@@ -159,7 +200,16 @@ def _from_labels(cells: pd.Series, style: NumberStyle, missing: Sequence[str] | 
     if not is_text and missing is None:
         absent |= filler
     cell_numbers = np.append(numbers, np.nan)[codes]
-    return Values(cell_numbers, codes, labels, absent.tolist(), is_text)
+    return Values(cell_numbers, codes, labels, absent.tolist(), is_text, unit=unit)
+
+
+def _usual_unit(labels: Sequence[str], counts: np.ndarray) -> tuple[str, list[int]]:
+    """The unit that most of the counted cells are written in, and the labels that have it."""
+    places: dict[str, list[int]] = {}
+    for place in np.flatnonzero(counts).tolist():
+        if unit := unit_of(labels[place]):
+            places.setdefault(unit, []).append(place)
+    return max(places.items(), key=lambda pair: counts[pair[1]].sum(), default=("", []))
 
 
 def _typed_numbers(cells: pd.Series, codes: np.ndarray, count: int) -> np.ndarray:

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -70,3 +72,9 @@ def wide_keys():
         "keep": "CHOICE != 0",
         "derive": {"cost": "CO * (GA == 0 or alternative == 'CAR')"},
     }
+
+
+@pytest.fixture
+def fixtures():
+    """Files of `trips` that Python cannot write. The scripts beside them make them."""
+    return Path(__file__).parent / "fixtures"

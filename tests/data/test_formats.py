@@ -1,4 +1,6 @@
 import sys
+import zipfile
+from types import SimpleNamespace
 
 import pandas as pd
 import polars as pl
@@ -22,6 +24,8 @@ WRITERS = {
     "dta": lambda frame, path: pyreadstat.write_dta(frame, path),
     "sav": lambda frame, path: pyreadstat.write_sav(frame, path),
     "zsav": lambda frame, path: pyreadstat.write_sav(frame, path, compress=True),
+    "xpt": lambda frame, path: pyreadstat.write_xport(frame, path),
+    "xpt5": lambda frame, path: pyreadstat.write_xport(frame, path, file_format_version=5),
     "parquet": lambda frame, path: frame.set_index("case").to_parquet(path),
     "feather": lambda frame, path: frame.to_feather(path),
     "rds": lambda frame, path: rdata.write_rds(path, for_r(frame)),
@@ -42,7 +46,7 @@ def test_every_format_gives_the_same_arrays(trips, long_keys, assert_is_trips, t
 def test_files_cut_short(trips, long_keys, tmp_path, suffix):
     path = tmp_path / f"trips.{suffix}"
     WRITERS[suffix](trips, path)
-    path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
+    path.write_bytes(path.read_bytes()[: path.stat().st_size // 2 - 1])
     with pytest.raises(InputError, match="cut short"):
         ChoiceData.from_file(path, **long_keys)
 
@@ -53,6 +57,7 @@ def test_files_cut_short(trips, long_keys, tmp_path, suffix):
         ("xlsx", "python_calamine", "excel"),
         ("dta", "pyreadstat", "stata"),
         ("sav", "pyreadstat", "spss"),
+        ("xpt", "pyreadstat", "sas"),
         ("parquet", "pyarrow.parquet", "parquet"),
         ("rds", "rdata", "r"),
     ],
@@ -147,3 +152,43 @@ def test_excel_cells_typed_as_text(trips, long_keys, assert_is_trips, tmp_path):
     assert_is_trips(data)
     with pytest.raises(InputError, match="row 6, column 'w': found 'one'"):
         data.numeric("w")
+
+
+@pytest.mark.parametrize("name", ["trips.ods", "trips.xlsb"])
+def test_other_workbooks(fixtures, long_keys, assert_is_trips, name):
+    assert_is_trips(ChoiceData.from_file(fixtures / name, **long_keys))
+
+
+def test_far_cell_in_ods_is_refused_but_padding_is_not(fixtures, long_keys, tmp_path):
+    def with_last_row(cell):
+        row = (
+            '<table:table-row table:number-rows-repeated="1000000">'
+            f'<table:table-cell table:number-columns-repeated="1000"{cell}/></table:table-row>'
+        )
+        path = tmp_path / "padded.ods"
+        with zipfile.ZipFile(fixtures / "trips.ods") as old, zipfile.ZipFile(path, "w") as new:
+            for name in old.namelist():
+                end = b"</table:table>"
+                new.writestr(name, old.read(name).replace(end, row.encode() + end))
+        return path
+
+    assert ChoiceData.from_file(with_last_row(""), **long_keys).n_situations == 3
+    filled = with_last_row(' office:value-type="float" office:value="1"')
+    with pytest.raises(InputError, match="the limit is 50,000,000 cells"):
+        ChoiceData.from_file(filled, **long_keys)
+
+
+def test_sas_file_and_its_catalogue(fixtures, long_keys, assert_is_trips, tmp_path, monkeypatch):
+    path = tmp_path / "coded.sas7bdat.gz"
+    path.write_bytes((fixtures / path.name).read_bytes())
+    data = ChoiceData.from_file(path, **long_keys)
+    assert data.numeric("region")[:, 0].tolist() == [10, 20, 10]
+    assert data.numeric("wait")[0, 0] == 150
+    assert "'wait' as seconds" in data.notes[1]
+
+    (tmp_path / "formats.sas7bcat").write_bytes(b"not a catalogue")
+    assert "without their value labels" in ChoiceData.from_file(path, **long_keys).warnings[0]
+    # No free program writes catalogues, so this stands in for the library's reading of one.
+    about = SimpleNamespace(value_labels={"REGION": {10.0: "Zürich", 20.0: "Bern"}})
+    monkeypatch.setattr(pyreadstat, "read_sas7bcat", lambda *_, **__: (None, about))
+    assert_is_trips(ChoiceData.from_file(path, **long_keys))

@@ -22,7 +22,7 @@ def load(source: Any, reading: Reading) -> Table:
         content = packing.unpacked(packing.read_bytes(Path(origin)), origin)
         if excel.is_workbook(content):
             return excel.read_workbook(content, origin, reading)
-        reader = binary.reader_for(content) or read_text
+        reader = binary.reader_for(content, origin) or read_text
         return reader(content, origin, reading)
     except MemoryError:
         raise InputError(

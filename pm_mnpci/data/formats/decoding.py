@@ -41,8 +41,8 @@ def as_utf8(
         content = _PADDING.sub(rb"\1", content)
     if b"\0" in content or len(_NOT_TEXT.findall(content[:2000])) > 20:
         raise InputError(
-            f"{origin} is not text, nor an Excel, Stata, SPSS, Parquet, Feather or R file. "
-            "Save the table in one of those formats, such as CSV."
+            f"{origin} is not text, nor a workbook, nor a Stata, SPSS, SAS, Parquet, Feather or R "
+            "file. Save the table in one of those formats, such as CSV."
         )
     if b"\r" in content:
         content = content.replace(b"\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")

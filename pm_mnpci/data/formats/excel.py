@@ -1,27 +1,26 @@
-"""Reads a sheet of an Excel workbook."""
+"""Reads a sheet of an Excel or OpenDocument workbook."""
 
-import re
 import zipfile
 from dataclasses import replace
+from datetime import date, time
 from io import BytesIO
 from typing import Any
 
 import pandas as pd
 
-from pm_mnpci.data.formats import headers
-from pm_mnpci.data.formats.guards import check_bytes, check_shape, damage_reported, library
+from pm_mnpci.data.formats import headers, sheet_sizes
+from pm_mnpci.data.formats.guards import faults_reported, library
 from pm_mnpci.data.formats.packing import ZIP
 from pm_mnpci.data.formats.reading import Reading
 from pm_mnpci.data.names import counted, fold
 from pm_mnpci.data.numerals import evident_decimal
 from pm_mnpci.data.table import Table
 from pm_mnpci.errors import InputError, listing, unknown
-from pm_mnpci.spec import limits
 from pm_mnpci.spec.data import as_label
 
-_KIND = "an Excel workbook"
+_KIND = "a workbook"
 _OLD_FORMAT = b"\xd0\xcf\x11\xe0"
-_CELL = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]{1,7})(\d{1,12})["'][^<>]*(?<!/)>""")
+_MANIFEST = "META-INF/manifest.xml"
 
 
 def is_workbook(content: bytes) -> bool:
@@ -30,9 +29,10 @@ def is_workbook(content: bytes) -> bool:
 
 def read_workbook(content: bytes, origin: str, reading: Reading) -> Table:
     calamine = library("python_calamine", "excel", origin, _KIND)
-    with damage_reported(origin, _KIND):
+    with faults_reported(origin, _KIND) as doubts:
+        _refuse_other_documents(content, origin)
         if content.startswith(ZIP):
-            _check_size(zipfile.ZipFile(BytesIO(content)), origin)
+            sheet_sizes.check(zipfile.ZipFile(BytesIO(content)), origin)
         book = calamine.CalamineWorkbook.from_filelike(BytesIO(content))
         name = _sheet_name(book, calamine, origin, reading)
         rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
@@ -47,6 +47,8 @@ def read_workbook(content: bytes, origin: str, reading: Reading) -> Table:
         columns=range(len(top[header])),
     )
     frame = headers.without_blank_rows(frame, notes)
+    for place in frame:
+        frame[place] = _with_long_times(frame[place])
     frame.columns = top[header]
     sample = rows[start : start + headers.SAMPLE_ROWS]
     guessed = evident_decimal(cell.strip() for row in sample for cell in row if type(cell) is str)
@@ -56,6 +58,7 @@ def read_workbook(content: bytes, origin: str, reading: Reading) -> Table:
         style=replace(reading.style, guessed=guessed, doubt_points=True),
         missing=reading.missing,
         notes=(f"Read {counted(len(frame), 'row')} of sheet {name!r}.", *notes),
+        warnings=tuple(doubts),
         advice=" If the workbook was misread, set `sheet` or `header_row`.",
     )
 
@@ -64,22 +67,37 @@ def _as_text(rows: list[list[Any]]) -> list[list[str]]:
     return [[as_label(cell) for cell in row] for row in rows]
 
 
-def _check_size(archive: zipfile.ZipFile, origin: str) -> None:
-    """The reader makes room for every cell up to the farthest one, however few are filled."""
-    if "mimetype" in archive.namelist() or "xl/workbook.bin" in archive.namelist():
-        raise InputError(f"{origin} is an .ods or .xlsb workbook. Save it as .xlsx or as CSV.")
-    size = sum(member.file_size for member in archive.infolist())
-    check_bytes(size, limits.MAX_WORKBOOK_BYTES, origin, unpacked=True)
-    for member in archive.infolist():
-        if "worksheets/" not in member.filename:
-            continue
-        last_row, last_column = 0, b""
-        for cell in _CELL.finditer(archive.read(member)):
-            last_row = max(last_row, int(cell[2]))
-            if (len(cell[1]), cell[1]) > (len(last_column), last_column):
-                last_column = cell[1]
-        columns = sum(26**power * (x - 64) for power, x in enumerate(last_column.upper()[::-1]))
-        check_shape(last_row, columns, origin, limits.MAX_SHEET_CELLS)
+def _refuse_other_documents(content: bytes, origin: str) -> None:
+    """Word and others use the same two containers, and so does a workbook with a password."""
+    if content.startswith(ZIP):
+        archive = zipfile.ZipFile(BytesIO(content))
+        names = archive.namelist()
+        locked = _MANIFEST in names and b"encryption-data" in archive.open(_MANIFEST).read(10**6)
+        other = any(name.startswith(("word/", "ppt/", "visio/")) for name in names)
+        if "mimetype" in names:
+            other = b"spreadsheet" not in archive.open("mimetype").read(200)
+    else:
+        locked, sheets, word, slides = (
+            name.encode("utf-16-le") in content
+            for name in ("EncryptedPackage", "Workbook\0", "WordDocument", "PowerPoint Document")
+        )
+        other = (word or slides) and not sheets
+    if locked:
+        raise InputError(f"{origin} is protected by a password. Save a copy without one.")
+    if other:
+        raise InputError(f"{origin} is a document, not a workbook. Save its table as CSV or .xlsx.")
+
+
+def _with_long_times(cells: pd.Series) -> pd.Series:
+    """In a column of h:mm cells, 24 hours or more arrive as a date in the calendar's first days."""
+    if cells.dtype != object or time not in set(map(type, cells)):
+        return cells
+
+    def length(cell: Any) -> Any:
+        early = isinstance(cell, date) and cell.timetuple()[:2] == (1900, 1)
+        return pd.Timestamp(cell) - pd.Timestamp(1899, 12, 31) if early else cell
+
+    return cells.map(length)
 
 
 def _sheet_name(book: Any, calamine: Any, origin: str, reading: Reading) -> str:

@@ -11,7 +11,7 @@ from io import BytesIO
 from pathlib import Path, PurePosixPath
 from typing import Any, Literal
 
-from pm_mnpci.data.formats.guards import check_bytes, damage_reported
+from pm_mnpci.data.formats.guards import check_bytes, faults_reported
 from pm_mnpci.errors import InputError, listing
 from pm_mnpci.spec import limits
 
@@ -46,15 +46,15 @@ def read_bytes(path: Path) -> bytes:
         raise
     except (OSError, ValueError, RuntimeError) as error:
         reason = getattr(error, "strerror", None) or error
-        raise InputError(
-            f"Cannot read the data file {path}: {reason}. Check the path; in a model file it is "
-            "relative to that file."
-        ) from None
+        remedy = "Check the path; in a model file it is relative to that file."
+        if isinstance(error, PermissionError):  # on Windows also for a file that Excel has open
+            remedy = "Close any program that has it open, and check that you may read it."
+        raise InputError(f"Cannot read the data file {path}: {reason}. {remedy}") from None
 
 
 def unpacked(content: bytes, origin: str) -> bytes:
     for _ in range(_MOST_WRAPPERS + 1):
-        with damage_reported(origin, "a compressed file"):
+        with faults_reported(origin, "a compressed file"):
             opener = _opener(content, origin)
             if opener is None:
                 return content
@@ -79,6 +79,8 @@ def _opener(content: bytes, origin: str) -> Callable[[], Any] | None:
     if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
         return None  # a spreadsheet, which its own reader opens
     member = _only_table(archive, origin)
+    if member.flag_bits & 1:
+        raise InputError(f"{origin} is protected by a password. Unpack it first.")
     check_bytes(member.file_size, limits.MAX_FILE_BYTES, origin, unpacked=True)
     return lambda: archive.open(member)
 
