@@ -15,6 +15,7 @@ from pm_mnpci.data.formats.reading import Reading
 from pm_mnpci.data.names import counted, fold
 from pm_mnpci.data.numerals import NumberStyle, evident_decimal
 from pm_mnpci.data.table import SHOWN, Table
+from pm_mnpci.data.values import MISSING
 from pm_mnpci.errors import InputError
 
 # Above this size speed comes first, and older pandas can miss a number's seventeenth digit.
@@ -130,6 +131,7 @@ def _parsed(text: _Text, width: int, style: NumberStyle, reading: Reading) -> pd
     identifiers = [i for i, name in enumerate(text.names) if fold(name) in wanted]
 
     def read(as_text: list[int]) -> pd.DataFrame:
+        # The columns that pandas would warn of are found, and read again, below.
         with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
             return pd.read_csv(
                 BytesIO(text.body),
@@ -150,9 +152,23 @@ def _parsed(text: _Text, width: int, style: NumberStyle, reading: Reading) -> pd
         frame = None if exact or not identifiers or _has_leading_zero(text.body) else read([])
         if frame is None or any(frame[i].dtype != np.int64 for i in identifiers):
             frame = read(identifiers)
+        if mixed := [i for i in frame if _is_typed_in_part(frame[i], reading, decimal)]:
+            frame = read(identifiers + mixed)
     except (ValueError, OverflowError):
         return None
     return frame if isinstance(frame.index, pd.RangeIndex) else None
+
+
+def _is_typed_in_part(cells: pd.Series, reading: Reading, decimal: str) -> bool:
+    """pandas types a large file chunk by chunk, which makes 1.1 of some of a text's "1.10"."""
+    if cells.dtype != object or pd.api.types.infer_dtype(cells) in ("string", "boolean", "empty"):
+        return False
+    if reading.missing is not None or decimal == ",":
+        return True
+    # Numbers with an NA here and there are common, and mean the same however they were typed.
+    texts = pd.Series([cell for cell in cells.unique() if type(cell) is str], dtype=object)
+    words = texts[pd.to_numeric(texts, errors="coerce").isna()]
+    return not MISSING.issuperset(map(fold, words))
 
 
 def _exact_conversion() -> dict[str, str]:
