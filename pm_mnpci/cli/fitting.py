@@ -1,5 +1,6 @@
 """The commands that lead to a fit: demo, init, check and fit."""
 
+import sys
 from importlib.resources import files
 from pathlib import Path
 from typing import Annotated, Any
@@ -74,9 +75,9 @@ def _copy_demo(folder: Path) -> None:
 
 def init(data: Annotated[Path, typer.Argument(metavar="DATA", help="The survey file.")]) -> None:
     """Print a draft model file for this data."""
-    from pm_mnpci.data.draft import draft_model
+    from pm_mnpci.data.draft import draft_model, escaped_for
 
-    print(draft_model(data), end="")
+    print(escaped_for(sys.stdout, draft_model(data)), end="")
 
 
 def check(model_file: ModelFile, data: DataFile = None) -> None:

@@ -6,12 +6,12 @@ from typing import Any
 
 from pm_mnpci.data.draft.layout import guess_layout
 from pm_mnpci.data.draft.terms import propose_terms
-from pm_mnpci.data.draft.text import write
+from pm_mnpci.data.draft.text import escaped_for, write
 from pm_mnpci.data.formats import Reading, load
 from pm_mnpci.errors import InputError, unknown
 from pm_mnpci.spec.data import DataSpec
 
-__all__ = ["draft_model"]
+__all__ = ["draft_model", "escaped_for"]
 
 
 def draft_model(path: str | os.PathLike[str], **reading_overrides: Any) -> str:

@@ -4,7 +4,8 @@ import json
 import re
 import textwrap
 from collections.abc import Mapping
-from typing import Any
+from contextlib import suppress
+from typing import Any, TextIO
 
 from pm_mnpci.data.choice_data import ChoiceData
 from pm_mnpci.data.draft.guess import Layout
@@ -31,7 +32,7 @@ def write(
     )
     lines += ["", *_setting("covariance", "iid", 'quick; "full" lets the errors correlate')]
     lines += ["", "[data]", *_setting("file", path, "relative to this model file")]
-    for note in (*table.notes, *table.warnings):
+    for note in (*table.notes, *table.column_notes(skipped=layout.roles()), *table.warnings):
         lines += _comment(note)
     for key, value in overrides.items():
         lines += _setting(key, value)
@@ -40,6 +41,19 @@ def write(
         if term.part == "choquet":
             lines += ["", *_attribute(term)]
     return "\n".join(lines) + "\n"
+
+
+def escaped_for(stream: TextIO, draft: str) -> str:
+    """The draft as it can be printed. Only ASCII survives every shell's redirection to a file."""
+    with suppress(UnicodeError):
+        if stream.isatty() and draft.encode(stream.encoding):
+            return draft
+    # Anything beyond ASCII is in a comment or in double quotes, where TOML reads these escapes.
+    return "".join(x if x.isascii() else _escape(ord(x)) for x in draft)
+
+
+def _escape(code: int) -> str:
+    return f"\\u{code:04x}" if code <= 0xFFFF else f"\\U{code:08x}"
 
 
 def _data(layout: Layout) -> list[str]:
