@@ -35,14 +35,16 @@ def to_dataset(data: ChoiceData, columns: Iterable[str]) -> xr.Dataset:
 
     arrays = {"available": sample.available.astype(np.int8)}
     arrays |= {name: getattr(sample, name) for name in _OPTIONAL}
-    described = []
+    described, levels = [], {}
     for number, name in enumerate(dict.fromkeys(raw)):
         values = _compact(grid.unchanged(name), sample.available)
         arrays |= {f"column_{number}": values.numbers, f"column_{number}_codes": values.codes}  # type: ignore[dict-item]
         described.append([name, list(values.labels), list(values.absent), values.is_text])
+        levels[name] = [level for level in values.levels if level in values.labels]
     layout = {
         "alternatives": grid.alternatives,
         "columns": described,
+        "levels": levels,
         "attributes": attributes,
         "derived": {s.name: grid.derived[s.name].text for s in lineage if s.kind == "derived"},
         "changes": grid.changes,
@@ -111,7 +113,8 @@ def _restored(dataset: xr.Dataset, layout: dict[str, Any], spec: DataSpec) -> Sa
         numbers, codes = array(f"column_{number}").astype(float), array(f"column_{number}_codes")
         if codes is not None and not -1 <= codes.min() <= codes.max() < len(texts) == len(absent):
             raise ValueError(f"the levels of {name!r} do not match its codes")
-        columns[name] = Values(numbers, codes, texts, absent, is_text)
+        levels = tuple(layout.get("levels", {}).get(name, ()))
+        columns[name] = Values(numbers, codes, texts, absent, is_text, levels)
     grid = replace(
         block_grid(columns, labels, tuple(layout["alternatives"]), "the saved result"),
         attributes=layout["attributes"],

@@ -72,8 +72,9 @@ class _Moved:
 
 def _moves(layout: Layout, data: ChoiceData, column: str, each: bool = False) -> list[Move]:
     """Those that reach the model. `each` gives a person's column a move per alternative too."""
-    if data.is_text(column):
-        raise InputError(f"{column!r} holds text, which has no slope. Name a numeric column.")
+    no_slope = InputError(f"{column!r} holds text, which has no slope. Name a numeric column.")
+    if column in map(data.resolve, layout.encoding.levels):  # a factor may also serve as numbers
+        raise no_slope
     cells, faults = {}, []
     for j in np.flatnonzero(data.available.any(axis=0)).tolist():
         try:
@@ -81,7 +82,7 @@ def _moves(layout: Layout, data: ChoiceData, column: str, each: bool = False) ->
         except InputError as fault:  # if the model needs these cells, reading it raises again
             faults.append(fault)
     if not cells:
-        raise faults[0]
+        raise no_slope if data.is_text(column) else faults[0]
     numbers, offered = np.stack(list(cells.values()), axis=1), data.available[:, list(cells)]
     step = _STEP * (np.abs(numbers[offered]).mean() or 1.0)
     personal = not (each or faults or varies_between_alternatives(numbers, offered))

@@ -5,7 +5,9 @@ import pyarrow as pa
 import pyarrow.parquet
 import pytest
 
-from pm_mnpci.data import ChoiceData
+import pm_mnpci as mnp
+from pm_mnpci.data import ChoiceData, storage
+from pm_mnpci.data.choice_data import spec_of
 
 SEATS = ["4", "2", "10", "4", "2", "10", "10", "4"]
 ORDER = ("10", "2", "4")
@@ -94,3 +96,31 @@ def test_too_many_categories_stay_numbers():
     data = ChoiceData.from_wide(columns, choice="c", alternatives=["a", "b"])
     assert not data.is_text("x")
     assert "too many categories" in data.notes[-1]
+
+
+def test_saved_data_keeps_the_order(seated, long_keys):
+    data = ChoiceData.from_long(seated, **long_keys)
+    restored = storage.from_dataset(storage.to_dataset(data, ["seats"]), spec_of(data))
+    assert restored.text("seats")[1] == ORDER
+
+
+def test_fit_equals_that_of_dummies_and_a_slope_stays_a_slope(long_keys):
+    random = np.random.default_rng(0)
+    k = random.integers(1, 4, (150, 2))
+    best = ((k == 2) + random.normal(size=k.shape)).argmax(axis=1)
+    numbers = pd.DataFrame(
+        {"case": np.arange(300) // 2, "mode": ["a", "b"] * 150, "k": k.ravel()}
+    ).assign(chosen=np.eye(2)[best].ravel(), one=lambda x: x.k == 1, two=lambda x: x.k == 2)
+    factor = numbers.assign(k=pd.Categorical(numbers.k, [3, 1, 2]))
+
+    def fit(frame, *terms):
+        data = ChoiceData.from_long(frame, **long_keys)
+        return mnp.Model(data, linear=mnp.Linear(generic=terms, constants=False)).fit()
+
+    found, expected = fit(factor, "k").summary(), fit(numbers, "one", "two").summary()
+    assert ["k=1" in found.index[0], "k=2" in found.index[1]] == [True, True]
+    np.testing.assert_allclose(found.estimate, expected.estimate, atol=1e-5)
+    # As for a result that was saved when such a column was read as numbers.
+    slope = fit(numbers, "k")
+    pd.testing.assert_frame_equal(slope.predict(factor), slope.predict(numbers))
+    pd.testing.assert_frame_equal(slope.elasticities(data=factor), slope.elasticities(data=numbers))
