@@ -7,6 +7,7 @@ import numpy as np
 from numpy import ndarray
 
 from pm_mnpci.data import ChoiceData, weights_of
+from pm_mnpci.data.imputation import imputation_warnings
 from pm_mnpci.errors import InputError
 from pm_mnpci.kernels.blocks import from_blocks
 from pm_mnpci.kernels.compiling import announcing_compilation
@@ -49,7 +50,7 @@ class Problem:
         rule = Rule(spec.estimation.points or _DEFAULT_POINTS[kind], kind)
         plan = Plan.of(chosen, design.available)
         likelihood = Likelihood(space, design, chosen, weights[order], plan, rule)
-        warnings = checks.check(likelihood)
+        warnings = [*imputation_warnings(data, _columns_read(layout)), *checks.check(likelihood)]
         if spec.parameters.start:
             space.with_named(space.inside, spec.parameters.start, "parameters.start")
         return cls(data, likelihood, order, (*data.warnings, *warnings))
@@ -79,6 +80,15 @@ class Problem:
     def unsorted(self, values: ndarray) -> ndarray:
         """Put the last axis back in the data's order."""
         return values[..., np.argsort(self.order)]
+
+
+def _columns_read(layout: Layout) -> dict[str, list[int]]:
+    """Each attribute and linear term's column, with the alternatives that it is read for."""
+    read = {name: set(layout.encoding.positions(x)) for name, x in layout.encoding.applies.items()}
+    for term in layout.terms:
+        if term.column:
+            read.setdefault(term.column.name, set()).update(term.alternatives)
+    return {name: sorted(positions) for name, positions in read.items()}
 
 
 def content_order(design: Design, *keys: ndarray) -> ndarray:
