@@ -15,7 +15,7 @@ from pm_mnpci.errors import InputError, listing, unknown
 from pm_mnpci.spec.limits import MAX_LEVELS
 
 SHOWN = 5  # faults spelled out in one message; the others are counted
-_GLANCE = 200  # cells that show whether a column is worth reading for a note
+_GLANCE = 200  # cells that show whether a column needs a note
 _HOW_READ = {
     "factor": "Took {} as categories, though the labels look like numbers: a term or covariate "
     'gives dummies, and other uses take the numbers. For one slope, derive "{} + 0".',
@@ -119,15 +119,16 @@ class Table:
         return notes
 
     def _kind(self, name: str, cells: pd.Series) -> str:
-        """A key of `_HOW_READ`, or none. Plain numbers and plain words are not interpreted."""
+        """A key of `_HOW_READ`, or none. A sample tells, since the model may not use the column."""
         if cells.dtype.kind in "iufb":
             return ""
         is_factor = self._is_factor(name, cells)
-        spread = cells.iloc[:: len(cells) // _GLANCE + 1].dropna()
-        sample = set(map(str, (spread if len(spread) else cells.dropna().head()).tolist()))
-        if not any(unit_of(tidy(x)) or (is_factor and is_number(x)) for x in sample):
+        sample = cells.iloc[:: len(cells) // _GLANCE + 1].dropna()
+        sample = sample if len(sample) else cells.dropna().head()
+        texts = {tidy(str(cell)) for cell in sample.tolist()}
+        if not any(unit_of(text) or (is_factor and is_number(text)) for text in texts):
             return ""
-        values = self.values(name)
+        values = self.values(name) if is_factor else interpret(sample, self.style, self.missing, {})
         if values.is_text:
             return "factor" if values.levels else ""
         return values.unit or ("many" if is_factor and len(values.labels) > MAX_LEVELS else "")

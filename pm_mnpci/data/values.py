@@ -78,13 +78,25 @@ def side_by_side(parts: Sequence[Values]) -> Values:
     labels: list[str] = []
     absent: list[bool] = []
     codes = []
-    for part in map(Values.labelled, parts):
+    has_plain = any(part.codes is None for part in parts)
+    spellings = _spellings([part for part in parts if part.is_text and has_plain])
+    for part in parts:
+        if part.codes is None:  # a level "1.10" was typed as 1.1 where its column held no word
+            part = part.labelled()
+            part = replace(part, labels=[spellings.get(label, label) for label in part.labels])
         codes.append(part.per_cell(np.arange(len(part.labels)) + len(labels), -1))
         labels += part.labels
         absent += part.absent
     is_text = any(part.is_text for part in parts)
     unit = max(part.unit for part in parts)
     return Values(numbers, np.column_stack(codes), labels, absent, is_text, _levels(parts), unit)
+
+
+def _spellings(parts: Sequence[Values]) -> dict[str, str]:
+    """How these columns of text spell the numbers among their labels."""
+    labels = [label for part in parts for label in part.labels]
+    pairs = zip(NumberStyle().read(labels)[0].tolist(), labels, strict=True)
+    return {as_label(number): label for number, label in pairs} | {label: label for label in labels}
 
 
 def _levels(parts: Sequence[Values]) -> tuple[str, ...]:

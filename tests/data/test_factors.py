@@ -8,6 +8,7 @@ import pytest
 import pm_mnpci as mnp
 from pm_mnpci.data import ChoiceData, storage
 from pm_mnpci.data.choice_data import spec_of
+from pm_mnpci.data.draft import draft_model
 
 SEATS = ["4", "2", "10", "4", "2", "10", "10", "4"]
 ORDER = ("10", "2", "4")
@@ -57,6 +58,22 @@ def test_parquet_tells_categories_from_text_and_numbers(trips, long_keys, tmp_pa
         data = ChoiceData.from_file(tmp_path / name, **long_keys)
         assert (data.is_text("text"), data.is_text("whole")) == (False, True)
         assert data.text("whole")[1] == ("2", "4", "10")
+
+
+def test_polars_categories_are_sorted(trips, long_keys, tmp_path):
+    frame = pl.DataFrame(trips.assign(seats=SEATS).to_dict("list")).cast({"seats": pl.Categorical})
+    files = saved(tmp_path / "a", frame.write_parquet), saved(tmp_path / "b", frame.write_ipc)
+    for source in (frame, *files):
+        data = read(source, long_keys)
+        assert (data.is_text("seats"), data.text("seats")[1]) == (True, ("2", "4", "10"))
+
+
+def test_draft_takes_a_factor_of_choices_as_codes(tmp_path):
+    random = np.random.default_rng(0)
+    costs = random.normal(size=(200, 3))
+    frame = pd.DataFrame(costs, columns=["cost.1", "cost.2", "cost.3"])
+    frame["choice"] = pd.Categorical((random.normal(size=costs.shape) - costs).argmax(axis=1) + 1)
+    assert '"{attribute}.{alternative}"' in draft_model(saved(tmp_path / "a", frame.to_feather))
 
 
 def test_factor_serves_wherever_a_number_is_needed(commutes, wide_keys):

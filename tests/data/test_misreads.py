@@ -34,6 +34,12 @@ def test_levels_do_not_depend_on_chunks(wide_file, first):
     assert [levels[code] for code in codes[:, 0]] == [first] * 1100 + ["beta"] * 1200
 
 
+def test_levels_do_not_depend_on_an_alternatives_column(tmp_path):
+    (path := tmp_path / "wide.csv").write_text("c,a_x,b_x\na,1.10,beta\nb,2,1.10\na,2,beta\n")
+    codes, levels = ChoiceData.from_file(path, **KEYS).text("x")
+    assert (levels, codes.tolist()) == (("1.10", "2", "beta"), [[0, 2], [1, 0], [1, 2]])
+
+
 def test_numbers_with_a_late_gap(wide_file):
     frame = wide_file(["1.10"] * 1100 + ["NA"]).to_frame()
     assert (frame.x[:2200] == 1.1).all()

@@ -1,7 +1,7 @@
 """What a column's values and name suggest about its role."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -64,6 +64,8 @@ def discrete_columns(table: Table) -> list[Discrete]:
     found = []
     for name in filter(table.is_unique, table.names):
         values = table.values(name)
+        if values.levels and np.isfinite(values.numbers[~values.missing()]).all():
+            values = replace(values, is_text=False)  # for a role, a factor's 1, 2, 3 are codes
         known = values.numbers[np.isfinite(values.numbers)]
         if not values.is_text and (known != np.round(known)).any():
             continue

@@ -4,10 +4,12 @@ from base64 import b64decode
 from io import BytesIO
 from typing import Any
 
+import pandas as pd
+
 from pm_mnpci.data.formats.frames import typed_table, with_index_as_columns
 from pm_mnpci.data.formats.guards import check_bytes, check_shape, faults_reported, library
 from pm_mnpci.data.formats.reading import Reading
-from pm_mnpci.data.names import tidy
+from pm_mnpci.data.names import natural_order, tidy
 from pm_mnpci.data.table import Table
 from pm_mnpci.spec import limits
 
@@ -25,22 +27,32 @@ def read_parquet(content: bytes, origin: str, reading: Reading) -> Table:
         text = [column.path for column in columns if column.physical_type == "BYTE_ARRAY"]
         frame = parquet.ParquetFile(BytesIO(content), read_dictionary=text).read().to_pandas()
         frame = with_index_as_columns(frame)
-        factors = _declared_factors(about, library("pyarrow", "parquet", origin, kind))
+        arrow = library("pyarrow", "parquet", origin, kind)
+        schema = about.schema.to_arrow_schema()
+        # Parquet has no categories, so writers keep their own schema beside the data.
+        if stored := (about.metadata or {}).get(b"ARROW:schema"):
+            schema = arrow.ipc.read_schema(arrow.py_buffer(b64decode(stored)))
+        factors = _declared_factors(schema, arrow)
         # Categories that are not text come back as plain numbers.
         for name in factors.intersection(frame.columns).difference(text):
             frame[name] = frame[name].astype("category")
+        _sort_polars_levels(frame, schema)
     packed = {tidy(name) for name in text if name not in factors}
     return typed_table(frame, origin, kind, reading, packed=packed, warnings=tuple(doubts))
 
 
-def _declared_factors(about: Any, arrow: Any) -> set[str]:
-    """Parquet has no categories, so writers keep their own schema beside the data."""
-    schema = about.schema.to_arrow_schema()
-    if stored := (about.metadata or {}).get(b"ARROW:schema"):
-        schema = arrow.ipc.read_schema(arrow.py_buffer(b64decode(stored)))
+def _declared_factors(schema: Any, arrow: Any) -> set[str]:
     described = (schema.pandas_metadata or {}).get("columns", ())
     factors = {column["name"] for column in described if column["pandas_type"] == "categorical"}
     return factors | {field.name for field in schema if arrow.types.is_dictionary(field.type)}
+
+
+def _sort_polars_levels(frame: pd.DataFrame, schema: Any) -> None:
+    """Polars saves a Categorical's levels as they first appear, and row order must not matter."""
+    for field in schema:
+        if any(key.startswith(b"_PL_CATEGORICAL") for key in field.metadata or ()):
+            factor = frame[field.name].astype("category").cat
+            frame[field.name] = factor.set_categories(sorted(factor.categories, key=natural_order))
 
 
 def read_feather(content: bytes, origin: str, reading: Reading) -> Table:
@@ -57,4 +69,5 @@ def read_feather(content: bytes, origin: str, reading: Reading) -> Table:
         table = feather.read_table(arrow.BufferReader(buffer))
         table.validate(full=True)
         frame = table.to_pandas()
+        _sort_polars_levels(frame, table.schema)
     return typed_table(frame, origin, kind, reading, warnings=tuple(doubts))

@@ -46,9 +46,9 @@ def read_workbook(content: bytes, origin: str, reading: Reading) -> Table:
         index=pd.RangeIndex(start + 1, len(rows) + 1),
         columns=range(len(top[header])),
     )
-    frame = headers.without_blank_rows(frame, notes)
     for place in frame:
         frame[place] = _with_long_times(frame[place])
+    frame = headers.without_blank_rows(frame, notes)
     frame.columns = top[header]
     sample = rows[start : start + headers.SAMPLE_ROWS]
     guessed = evident_decimal(cell.strip() for row in sample for cell in row if type(cell) is str)
