@@ -48,6 +48,7 @@ class ChoiceData:
         available: str | None = None,
         respondent: str | None = None,
         weight: str | None = None,
+        weight_kind: str | None = None,
         derive: Mapping[str, str] | None = None,
         keep: str | None = None,
     ) -> "ChoiceData":
@@ -62,7 +63,8 @@ class ChoiceData:
         """
         spec = DataSpec(
             situation=situation, alternative=alternative, choice=choice, alternatives=alternatives,
-            available=available, respondent=respondent, weight=weight, derive=derive, keep=keep,
+            available=available, respondent=respondent, weight=weight, weight_kind=weight_kind,
+            derive=derive, keep=keep,
         )  # fmt: skip
         return read(spec, frame)
 
@@ -78,6 +80,7 @@ class ChoiceData:
         available: str | None = None,
         respondent: str | None = None,
         weight: str | None = None,
+        weight_kind: str | None = None,
         derive: Mapping[str, str] | None = None,
         keep: str | None = None,
     ) -> "ChoiceData":
@@ -90,7 +93,8 @@ class ChoiceData:
         """
         spec = DataSpec(
             choice=choice, alternatives=alternatives, columns=columns, situation=situation,
-            available=available, respondent=respondent, weight=weight, derive=derive, keep=keep,
+            available=available, respondent=respondent, weight=weight, weight_kind=weight_kind,
+            derive=derive, keep=keep,
         )  # fmt: skip
         return read(spec, frame)
 
@@ -114,6 +118,7 @@ class ChoiceData:
         chosen: ArrayLike | None = None,
         available: ArrayLike | None = None,
         weights: ArrayLike | None = None,
+        weight_kind: str | None = None,
         respondents: ArrayLike | None = None,
     ) -> "ChoiceData":
         """Take columns of shape (N, J) or (N,). `chosen` holds positions in `alternatives`.
@@ -121,9 +126,8 @@ class ChoiceData:
         >>> ChoiceData.from_arrays(["bus", "car"], {"age": [30, 50]}).numeric("age").tolist()
         [[30.0, 30.0], [50.0, 50.0]]
         """
-        return cls(
-            arrays.from_arrays(alternatives, columns, chosen, available, weights, respondents)
-        )
+        sample = arrays.from_arrays(alternatives, columns, chosen, available, weights, respondents)
+        return with_weights(cls(sample), sample.weights, weight_kind)
 
     def __repr__(self) -> str:
         names = listing(self.alternatives)
@@ -369,6 +373,11 @@ def spec_of(data: ChoiceData) -> DataSpec:
 
 def weights_of(data: ChoiceData) -> np.ndarray:
     return _read_only(data._sample.counts)
+
+
+def with_weights(data: ChoiceData, weights: np.ndarray | None, kind: str | None) -> ChoiceData:
+    spec = data._sample.spec.replace(weight_kind=kind)
+    return ChoiceData(replace(data._sample, spec=spec, weights=weights))
 
 
 def fingerprint(data: ChoiceData) -> str:

@@ -32,6 +32,10 @@ def long_frame(sample: Sample) -> pd.DataFrame:
     ):
         if array is not None and not grid.find(column or role):
             frame[free_name(column or role, frame)] = array[situations]
+    if spec.weight_kind == "counts" and sample.weights is not None:  # simulation splits them
+        counted = grid.find(spec.weight or "")
+        if counted is not None and counted.kind == "column":
+            frame[counted.name] = sample.weights[situations]
     return pd.DataFrame(frame)
 
 

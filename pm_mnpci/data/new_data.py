@@ -41,7 +41,7 @@ def read_like(spec: DataSpec, alternatives: tuple[str, ...], source: Any) -> Cho
         reading = reading.replace(choice=None)
     if reading.weight is not None and _lacking(grid, reading.weight):
         layout.notes.append(f"There is no weight {reading.weight!r}: situations count equally.")
-        reading = reading.replace(weight=None)
+        reading = reading.replace(weight=None, weight_kind=None)
     sample = select(layout, reading, clauses, valid=alternatives)
     return ChoiceData(replace(sample.with_alternatives(alternatives), spec=spec))
 

@@ -1,4 +1,4 @@
-"""What was assumed and how the search went, in words."""
+"""How the search went, in words."""
 
 from collections.abc import Iterator
 
@@ -14,28 +14,6 @@ from pm_mnpci.problem.quantities import kind_of
 
 EXACT = "exact, as no situation has more than three alternatives"
 _CLOSE_RIVAL = 2.0
-
-
-def about_model(problem: Problem) -> dict[str, str]:
-    layout, data = problem.layout, problem.data
-    first = layout.alternatives[layout.others[0]]
-    said = {
-        "base": layout.encoding.base,
-        "normalisation": (
-            f"the error of {first} minus that of {layout.encoding.base} has variance 1"
-        ),
-        "covariance": layout.spec.covariance,
-    }
-    if data.respondents is not None:
-        count = len(np.unique(data.respondents))
-        said["respondents"] = (
-            f"{count:,}; the likelihood treats their repeated choices as independent"
-        )
-    if data.weights is not None:
-        said["weights"] = f"used as given, with mean {data.weights.mean():.4g}"
-    if data.notes:
-        said["data"] = " ".join(data.notes)
-    return said
 
 
 def null_log_likelihood(problem: Problem) -> float:

@@ -16,6 +16,7 @@ from pm_mnpci.estimation.search import Climber
 from pm_mnpci.estimation.starts import Start
 from pm_mnpci.estimation.tasks import Runner
 from pm_mnpci.estimation.verdict import settle
+from pm_mnpci.problem.weights import Choices
 
 _VARIATIONS = 4
 
@@ -44,14 +45,16 @@ def short_search(
 class _Replicate:
     objective: Objective
     leaders: list[ndarray]
-    clusters: ndarray
+    choices: Choices
     seed: int
 
     def __call__(self, number: int) -> ndarray | None:
         rng, likelihood = np.random.default_rng([self.seed, 1, number]), self.objective.likelihood
-        count = self.clusters.max() + 1
-        times = rng.multinomial(count, np.full(count, 1 / count))[self.clusters]
-        resampled = likelihood.take(np.flatnonzero(times), times[times > 0])
+        count = self.choices.unit.max() + 1
+        times = rng.multinomial(count, np.full(count, 1 / count))[self.choices.unit]
+        weights = np.bincount(self.choices.row, times * self.choices.weight)
+        rows = np.flatnonzero(weights)
+        resampled = likelihood.with_choices(rows, likelihood.chosen[rows], weights[rows])
         # A constant for an alternative that nobody chose has no finite estimate.
         chosen = [set(own.chosen[own.weights > 0]) for own in (likelihood, resampled)]
         if not chosen[1] or (
@@ -74,11 +77,10 @@ def for_refits(found: Maximum) -> tuple[Objective, list[ndarray]]:
 
 
 def bootstrap(
-    found: Maximum, clusters: ndarray, replicates: int, seed: int, runner: Runner
+    found: Maximum, choices: Choices, replicates: int, seed: int, runner: Runner
 ) -> tuple[ndarray, int]:
     """The layout's values in each replicate that converged, and the number that did not."""
     runner.progress.begin("Bootstrap", replicates)
-    codes = np.unique(clusters, return_inverse=True)[1]
-    outcomes = runner.map(_Replicate(*for_refits(found), codes, seed), range(replicates))
+    outcomes = runner.map(_Replicate(*for_refits(found), choices, seed), range(replicates))
     kept = [values for values in outcomes if values is not None]
     return np.reshape(kept, (len(kept), len(found.parameters))), replicates - len(kept)

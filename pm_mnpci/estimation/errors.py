@@ -35,17 +35,36 @@ class Spread:
 
 
 def resolve_kind(kind: str, problem: Problem) -> str:
-    respondents, weights = problem.data.respondents, problem.data.weights
+    respondents = problem.respondents
     if kind == "cluster" and respondents is None:
         raise InputError('errors = "cluster" needs respondents. Name their column in `respondent`.')
     if kind != "auto":
         return kind
     if respondents is not None:
         return "cluster"
-    return "hessian" if weights is None else "sandwich"
+    return "sandwich" if problem.weights.kind == "sampling" else "hessian"
 
 
-def spread(objective: Objective, parameters: ndarray, kind: str, clusters: ndarray) -> Spread:
+def independent_scores(
+    objective: Objective, parameters: ndarray, axes: ndarray, clusters: ndarray | None
+) -> ndarray:
+    """Slopes along `axes` whose outer product is the gradient's variance: a sandwich's meat."""
+    weights = objective.likelihood.design.weights
+    scores = objective.likelihood.scores(parameters) @ axes / objective.weight
+    if clusters is None:
+        if weights.kind == "counts":  # a row's choices are independent of each other
+            scores /= np.sqrt(np.where(weights.values > 0, weights.values, 1.0))[:, None]
+        return scores
+    used = np.flatnonzero(weights.copies)
+    codes = np.unique(clusters[used], return_inverse=True)[1]
+    count = codes.max() + 1
+    totals = sparse.csr_array((np.ones(len(used)), (codes, used)), (count, len(scores))) @ scores
+    return totals * (np.sqrt(count / (count - 1)) if count > 1 else np.nan)
+
+
+def spread(
+    objective: Objective, parameters: ndarray, kind: str, clusters: ndarray | None
+) -> Spread:
     """Bounds that bind are held, as the likelihood says nothing of their far side.
 
     Monotonicity is not held: the likelihood goes on beyond it, and the draws are projected back.
@@ -74,19 +93,19 @@ def spread(objective: Objective, parameters: ndarray, kind: str, clusters: ndarr
             if known.any()
             else curvature
         )
-        return Spread(axes @ root, flat, held, method, ())
-    scores = objective.likelihood.scores(parameters) @ axes / objective.weight
-    if kind == "cluster":
-        codes = np.unique(clusters, return_inverse=True)[1]
-        count = codes.max() + 1
-        scores = sparse.csr_array((np.ones(len(codes)), (codes, np.arange(len(codes))))) @ scores
-        scores *= np.sqrt(count / (count - 1)) if count > 1 else np.nan
-        if count < max(_FEW_CLUSTERS, 2 * space.n_free):
+        if (effect := objective.likelihood.design.weights.design_effect) > 1.05:
             warnings.append(
-                f"There are only {count} respondents for {space.n_free} parameters, so clustered "
-                "standard errors are too small and unstable."
+                f'errors = "{kind}" does not hold for unequal sampling weights: variances are '
+                f'about {effect:.2g} times too small. Use errors = "sandwich".'
             )
-    meat = scores.T @ scores + axes.T @ of_prior @ axes
+        return Spread(axes @ root, flat, held, method, tuple(warnings))
+    scores = independent_scores(objective, parameters, axes, clusters)
+    if clusters is not None and len(scores) < max(_FEW_CLUSTERS, 2 * space.n_free):
+        warnings.append(
+            f"There are only {len(scores)} respondents for {space.n_free} parameters, so "
+            "clustered standard errors are too small and unstable."
+        )
+    meat = scores.T @ scores + axes.T @ of_prior @ axes / objective.weight
     values, vectors = linalg.eigh(meat)
     root = (
         linalg.solve(curvature, vectors * np.sqrt(np.maximum(values, 0.0)))
@@ -94,6 +113,22 @@ def spread(objective: Objective, parameters: ndarray, kind: str, clusters: ndarr
         else curvature
     )
     return Spread(axes @ root, flat, held, method, tuple(warnings))
+
+
+def ratio_inflation(
+    objective: Objective, parameters: ndarray, row: ndarray, clusters: ndarray | None
+) -> float:
+    """How many times clusters and sampling weights inflate the likelihood ratio for one `row`.
+
+    It is the variance of the efficient score over its information (Rotnitzky and Jewell, 1990).
+    """
+    information = objective.information(parameters)
+    axes = objective.axes(information, objective.space.plane.basis, 1.0)
+    direction = axes @ (row @ axes)
+    scores = independent_scores(objective, parameters, direction[:, None], clusters)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        ratio = objective.weight * (scores**2).sum() / (direction @ information @ direction)
+    return float(ratio) if 0 < ratio < np.inf else 1.0
 
 
 def _prior_curvature(objective: Objective, parameters: ndarray, basis: ndarray) -> ndarray:

@@ -10,6 +10,7 @@ from numpy import ndarray
 from pm_mnpci.spec.base import Frozen, Table
 
 FREE, FIXED, ON_BOUND, UNIDENTIFIED = "", "fixed", "on bound", "not identified"
+MOST_POINTWISE = 50_000_000  # draws times situations
 Z_95 = 1.959963984540054
 
 
@@ -28,7 +29,9 @@ class Facts(Frozen):
     draws: str  # what the draws are, in words
     seed: int
     fingerprint: str
+    n_choices: float  # the sample size of BIC
     divergences: int | None = None
+    mean_weight: float = 1.0  # of sampling weights that a fit of format 1 left unscaled
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,6 +7,7 @@ from numpy import ndarray
 from numpy.random import Generator
 
 from pm_mnpci.estimation import account
+from pm_mnpci.estimation.estimate import MOST_POINTWISE
 from pm_mnpci.estimation.maximum import Maximum
 from pm_mnpci.estimation.tasks import Runner
 from pm_mnpci.problem.likelihood import Likelihood
@@ -14,7 +15,6 @@ from pm_mnpci.problem.problem import Problem
 
 # The accepted spread, over the posterior, of the few-point log-likelihood's error.
 _ACCEPTABLE_SPREAD, _MOST_POINTS = 0.35, 1024
-_MOST_POINTWISE = 50_000_000
 _NOTABLE_MOVE = 0.25  # an integration effect worth a warning, in posterior standard deviations
 
 
@@ -71,7 +71,7 @@ def recheck(
 ) -> tuple[ndarray | None, str, list[str]]:
     """The pointwise log-likelihood, and what importance weights say of the few points."""
     rows, notes = parameters.reshape(-1, parameters.shape[-1]), []
-    keep = len(rows) * len(quick) <= _MOST_POINTWISE
+    keep = len(rows) * len(quick) <= MOST_POINTWISE
     if not keep:
         stride = -(-len(rows) // 200)
         rows, reported = rows[::stride], reported.reshape(len(rows), -1)[::stride]

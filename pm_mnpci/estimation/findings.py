@@ -84,7 +84,7 @@ def _separation(likelihood: Likelihood, parameters: ndarray) -> Iterator[str]:
         return
     scores = (
         likelihood.scores(parameters)[counted, : len(terms)]
-        / likelihood.weights[counted, None]
+        / np.sqrt(likelihood.weights * likelihood.design.weights.each)[counted, None]
         @ terms
     )
     values, vectors = np.linalg.eigh(scores.T @ scores)
@@ -122,7 +122,8 @@ def _cutoffs(likelihood: Likelihood, parameters: ndarray) -> Iterator[str]:
     points = design.memberships(parameters)[1]
     for chain in space.free_chains:
         g, where = list(space.layout.attributes).index(chain.name), list(chain.alternatives)
-        offered = design.available[:, where]
+        offered = design.available[:, where] & (design.weights.copies[:, None] > 0)
+        copies = design.weights.copies[np.nonzero(offered)[0]]
         x = from_blocks(design.x[:, where, g], len(design))[offered]
         own = points[:, where, g][offered][:, : len(chain.positions)]
         names = [space.layout.names[position] for position in chain.positions]
@@ -137,12 +138,12 @@ def _cutoffs(likelihood: Likelihood, parameters: ndarray) -> Iterator[str]:
                     f"{side} side of {chain.name!r}. Do not report it as a threshold."
                 )
         for k in (k for k in range(1, len(names)) if chain.attribute.strict(k)):
-            count = int(((x > own[:, k - 1] + margin) & (x < own[:, k] - margin)).sum())
-            if count < max(_FEW_ON_RAMP, 0.015 * len(x)):
+            count = copies[(x > own[:, k - 1] + margin) & (x < own[:, k] - margin)].sum()
+            if count < max(_FEW_ON_RAMP, 0.015 * copies.sum()):
                 yield (
-                    f"Almost no data lie on the ramp from {names[k - 1]} to {names[k]} ({count:,} "
-                    f"of {len(x):,} values). It acts as a step, and its points are poorly "
-                    "determined."
+                    f"Almost no data lie on the ramp from {names[k - 1]} to {names[k]} "
+                    f"({count:,.0f} of {copies.sum():,.0f} values). It acts as a step, and its "
+                    "points are poorly determined."
                 )
 
 

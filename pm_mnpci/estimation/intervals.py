@@ -6,7 +6,7 @@ from numpy import ndarray
 from numpy.random import Generator
 
 from pm_mnpci.estimation.climb import climb
-from pm_mnpci.estimation.errors import Spread
+from pm_mnpci.estimation.errors import Spread, ratio_inflation
 from pm_mnpci.estimation.estimate import FIXED, FREE, ON_BOUND, UNIDENTIFIED, Z_95
 from pm_mnpci.estimation.objective import Objective
 from pm_mnpci.problem.space import Space
@@ -50,7 +50,11 @@ def point_table(space: Space, parameters: ndarray, values: ndarray | None = None
 
 
 def with_wald(
-    table: pd.DataFrame, objective: Objective, parameters: ndarray, spread: Spread
+    table: pd.DataFrame,
+    objective: Objective,
+    parameters: ndarray,
+    spread: Spread,
+    clusters: ndarray | None,
 ) -> pd.DataFrame:
     """Delta-method errors. Intervals stop at the quantity's range; a variance's is made in logs."""
     space, table = objective.space, table.copy()
@@ -72,13 +76,17 @@ def with_wald(
     for k in np.flatnonzero(spread.held & (space.constraints.kinds == "edge")):
         name = space.constraints.rows[k].involves[0]
         if np.isnan(table.at[name, "std_error"]) and table.at[name, "status"] == ON_BOUND:
-            inner = _profile_limit(objective, parameters, space.constraints.on_parameters[k])
+            inner = _profile_limit(
+                objective, parameters, space.constraints.on_parameters[k], clusters
+            )
             end = space.quantities.row(name, "") @ space.values(inner)
             table.loc[name, ["lower", "upper"]] = sorted([table.at[name, "estimate"], end])
     return table
 
 
-def _profile_limit(objective: Objective, parameters: ndarray, row: ndarray) -> ndarray:
+def _profile_limit(
+    objective: Objective, parameters: ndarray, row: ndarray, clusters: ndarray | None
+) -> ndarray:
     """Move a point in from the range's edge, up to the profile likelihood's 95% limit."""
     space, top, wanted = objective.space, objective(parameters)[0], Z_95**2 / 2
     # Steps in the point itself are made dear, so that the other parameters give way instead.
@@ -89,6 +97,7 @@ def _profile_limit(objective: Objective, parameters: ndarray, row: ndarray) -> n
         target = point + row * (row @ (parameters + distance * inward - point))
         peak = climb(objective, space.nearest(target, basis), 20, 0.01, holding=row)
         point, fall = peak.parameters, (top - peak.value) * objective.weight
+        fall /= ratio_inflation(objective, point, row, clusters)
         if abs(fall - wanted) < 0.15:
             break
         low, high = (distance, high) if fall < wanted else (low, distance)

@@ -15,6 +15,9 @@ from pm_mnpci.graph.parameterisation import Parameterisation
 from pm_mnpci.problem.likelihood import Likelihood
 from pm_mnpci.problem.space import Space
 
+# Counts multiply a row's rounding error. Past this norm, it would exceed the climbs' tolerances.
+_RESOLVED = 10_000
+
 
 @dataclass(frozen=True)
 class Peak:
@@ -28,7 +31,7 @@ class Peak:
 class Objective:
     """The log-likelihood, plus the log-prior if there is one, from the PyMC graph.
 
-    It is divided by the mean weight, so that tolerances mean the same under any scale of weights.
+    It is divided by `weight`, which is 1 unless extreme counts would defeat the tolerances.
     With a `parameterisation`, climbs are made in its coordinates.
     """
 
@@ -42,7 +45,10 @@ class Objective:
 
     @cached_property
     def weight(self) -> float:
-        return float(self.likelihood.weights[self.likelihood.weights > 0].mean())
+        weights = self.likelihood.weights[self.likelihood.weights > 0]
+        if self.likelihood.design.weights.kind != "counts":
+            return 1.0
+        return float(max(min(weights.mean(), 1.0), np.linalg.norm(weights) / _RESOLVED))
 
     @cached_property
     def _unconstrained(self) -> Compiled:

@@ -13,7 +13,9 @@ from pm_mnpci.estimation.estimate import Estimate, Facts, finite
 from pm_mnpci.estimation.maximum import INTERRUPTED, Maximum, Options, find_maximum
 from pm_mnpci.estimation.tasks import Runner
 from pm_mnpci.graph import priors
+from pm_mnpci.problem.assumptions import about_model
 from pm_mnpci.problem.problem import Problem
+from pm_mnpci.problem.weights import Choices
 
 _FEWEST_REPLICATES = 10
 _POINTS_FOR_ERRORS = 256
@@ -32,6 +34,9 @@ def estimate_optimum(
     problem: Problem, options: Options, kind: str, replicates: int, runner: Runner
 ) -> Estimate:
     kind, space = errors.resolve_kind(kind, problem), problem.space
+    resampled = (
+        problem.weights.choices("the bootstrap", problem.respondents) if replicates else None
+    )
     found = find_maximum(problem, options, runner)
     likelihood, parameters = found.objective.likelihood, found.parameters
     known = _Uncertainty(intervals.point_table(space, parameters), np.empty((0, len(parameters))))
@@ -39,15 +44,15 @@ def estimate_optimum(
     if found.failure != INTERRUPTED and np.isfinite(value):
         try:
             _add_errors(known, problem, found, kind, options.seed, runner)
-            if replicates:
-                _add_bootstrap(known, problem, found, replicates, options.seed, runner)
+            if resampled is not None:
+                _add_bootstrap(known, problem, found, resampled, replicates, options.seed, runner)
         except KeyboardInterrupt:
             found.failure = "the intervals were interrupted"
         known.warnings[:0] = findings.about_values(likelihood, parameters, known.table)
     if space.free_chains and known.meaning.startswith("normal"):
         known.warnings.append(_about_kinks(problem))
     starts = account.starts_table(found)
-    assumed = account.about_model(problem) | account.about_search(found, starts)
+    assumed = about_model(problem) | account.about_search(found, starts)
     assumed["standard errors"] = known.method
     if options.penalised:
         assumed["priors"] = "; ".join(priors.describe(space))
@@ -62,6 +67,7 @@ def estimate_optimum(
         integration_error=finite(found.precision.error if found.precision else None),
         null_log_likelihood=account.null_log_likelihood(problem),
         n_situations=problem.data.n_situations,
+        n_choices=problem.n_choices,
         n_parameters=space.n_free,
         warnings=(
             *account.search_warnings(found, starts, known.table),
@@ -97,8 +103,9 @@ def _add_errors(
     rule = found.objective.likelihood.rule
     objective = found.objective.on(rule=replace(rule, points=min(rule.points, _POINTS_FOR_ERRORS)))
     try:
-        spread = errors.spread(objective, found.parameters, kind, problem.clusters)
-        table = intervals.with_wald(known.table, objective, found.parameters, spread)
+        clusters = problem.respondents if kind == "cluster" else None
+        spread = errors.spread(objective, found.parameters, kind, clusters)
+        table = intervals.with_wald(known.table, objective, found.parameters, spread, clusters)
         unseen = (
             intervals.open_masses(objective, found.parameters) if spread.flat.size else spread.flat
         )
@@ -130,12 +137,14 @@ def _add_bootstrap(
     known: _Uncertainty,
     problem: Problem,
     found: Maximum,
+    choices: Choices,
     replicates: int,
     seed: int,
     runner: Runner,
 ) -> None:
-    draws, failed = bootstrap(found, problem.clusters, replicates, seed, runner)
-    units = "situations" if problem.data.respondents is None else "respondents"
+    draws, failed = bootstrap(found, choices, replicates, seed, runner)
+    units = "counted choices" if problem.weights.kind == "counts" else "situations"
+    units = units if problem.respondents is None else "respondents"
     if len(draws) < _FEWEST_REPLICATES:
         known.warnings.append(
             f"Only {len(draws)} of {replicates} bootstrap replicates converged, too few to use. "

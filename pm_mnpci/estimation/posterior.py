@@ -22,6 +22,7 @@ from pm_mnpci.estimation.tuning import main_run, pilot
 from pm_mnpci.graph import models, priors
 from pm_mnpci.graph.parameterisation import Parameterisation, Whitened
 from pm_mnpci.graph.priors import LogPrior
+from pm_mnpci.problem.assumptions import about_model
 from pm_mnpci.problem.likelihood import Likelihood
 from pm_mnpci.problem.problem import Problem
 
@@ -98,7 +99,7 @@ def _summed_up(
         *_about_sample(problem),
     ]
     at_mean = precision.measure(Objective(tuned), centre)
-    assumed = account.about_model(problem) | {
+    assumed = about_model(problem) | {
         "integration": integration,
         "priors": "; ".join(priors.describe(space)),
         "sampler": (
@@ -119,6 +120,7 @@ def _summed_up(
         integration_error=finite(at_mean.error),
         null_log_likelihood=account.null_log_likelihood(problem),
         n_situations=problem.data.n_situations,
+        n_choices=problem.n_choices,
         n_parameters=space.n_free,
         warnings=(*(f"Not converged. {text}" for text in failures), *problem.warnings, *notes),
         assumed=assumed,
@@ -133,17 +135,17 @@ def _summed_up(
 
 
 def _about_sample(problem: Problem) -> list[str]:
-    notes, weights = [], problem.data.weights
+    notes = []
     if problem.data.respondents is not None:
         notes.append(
             "The posterior treats a respondent's repeated choices as independent, so its "
             "intervals may be too narrow. Clustered errors and the bootstrap of a maximum "
             "likelihood fit allow for that."
         )
-    if weights is not None and (weights != 1).any():
+    if (effect := problem.weights.design_effect) > 1.05:
         notes.append(
-            f"The posterior reads weights as counts of situations: {weights.sum():,.0f} in all. "
-            "For sampling weights, scale them to a mean of 1, and check against sandwich errors."
+            "The posterior does not allow for unequal sampling weights adding noise, so its "
+            f"variances may be about {effect:.2g} times too small. Check against sandwich errors."
         )
     return notes
 

@@ -86,7 +86,7 @@ class Estimates:
 
     @property
     def bic(self) -> float | None:
-        """Schwarz's criterion, counting situations; None for a posterior.
+        """Schwarz's criterion, counting choices among two or more; None for a posterior.
 
         >>> fit.bic > fit.aic
         True

@@ -225,6 +225,9 @@ class Model:
             **_given(effort=effort, errors=errors, bootstrap=bootstrap)
         )
         problem, seed = self._problem, checked_seed(seed)
+        spec = self._spec.replace(estimation=self._spec.estimation.replace(errors=settings.errors))
+        if spec.weight_kind != self._spec.weight_kind:
+            problem = Problem.of(spec, self._data)
 
         from pm_mnpci.estimation.maximum import Options
         from pm_mnpci.estimation.optimum import estimate_optimum

@@ -129,12 +129,13 @@ def _check_covariates(likelihood: Likelihood) -> None:
 
 def _check_choquet(likelihood: Likelihood) -> list[str]:
     design, layout, warnings = likelihood.design, likelihood.space.layout, []
+    size = design.weights.copies.sum()
     for group in layout.groups:
         masses = len(group.sets) - 1
-        if group.order > 2 and masses * _SITUATIONS_PER_MASS > len(design) and masses > 6:
+        if group.order > 2 and masses * _SITUATIONS_PER_MASS > size and masses > 6:
             raise InputError(
                 f"A capacity of order {group.order} on {len(group.attributes)} attributes has "
-                f"{masses} parameters, too many for {len(design):,} situations (it takes "
+                f"{masses} parameters, too many for {size:,.0f} situations (it takes "
                 f"{_SITUATIONS_PER_MASS} for each). Set order = 2 in [choquet]."
             )
     has_constants = any(
@@ -169,7 +170,7 @@ def _check_choquet(likelihood: Likelihood) -> list[str]:
                 "absorb its own effect, and Shapley values may not be identified. Set constants = "
                 "false in [linear], or remove the attribute."
             )
-        pairs = np.mean(present.sum(axis=1) == 2)
+        pairs = np.average(present.sum(axis=1) == 2, weights=design.weights.copies)
         if attribute.cutoffs == "range" and pairs > 0.5:
             warnings.append(
                 f"In {pairs:.0%} of the situations, two alternatives have {name!r}. There "

@@ -10,6 +10,7 @@ from pm_mnpci.data import ChoiceData
 from pm_mnpci.kernels import utility
 from pm_mnpci.kernels.blocks import from_blocks, over_blocks, to_blocks
 from pm_mnpci.problem.layout import Column, Layout
+from pm_mnpci.problem.weights import Weights
 from pm_mnpci.spec.shapes import SHAPES, Shape
 
 
@@ -22,6 +23,7 @@ class Design:
     z: ndarray  # [block, alternative of a term, lane]
     x: ndarray  # [block, alternative, attribute, lane]; already the membership under "range"
     w: ndarray  # [block, alternative, covariate, lane]
+    weights: Weights
 
     @classmethod
     def of(cls, layout: Layout, data: ChoiceData) -> Self:
@@ -57,7 +59,7 @@ class Design:
         w = empty(available.shape[1], len(layout.covariates))
         for c, (name, column) in enumerate(layout.covariates):
             w[:, :, c] = to_blocks(read(column, encoding.positions(encoding.applies[name])))
-        return cls(layout, available, z, x, w)
+        return cls(layout, available, z, x, w, Weights.of(layout.spec, data))
 
     def __len__(self) -> int:
         return len(self.available)
@@ -66,7 +68,8 @@ class Design:
         z, x, w = (
             to_blocks(from_blocks(a, len(self))[rows], a.dtype) for a in (self.z, self.x, self.w)
         )
-        return replace(self, available=self.available[rows], z=z, x=x, w=w)
+        weights = self.weights.take(rows)
+        return replace(self, available=self.available[rows], z=z, x=x, w=w, weights=weights)
 
     def in_single_precision(self) -> Self:
         """Twice as fast. Data whose size dwarfs its spread stays as it is: it would lose digits."""
@@ -83,10 +86,18 @@ class Design:
     def _from_data(self) -> ndarray:
         return np.array([bool(t.column) for t in self.layout.terms for _ in t.alternatives], bool)
 
-    def cells(self, blocked: ndarray, attribute: str) -> ndarray:
-        """The entries of a [block, alternative, lane] array where the attribute is on offer."""
+    def cells(self, blocked: ndarray, attribute: str) -> tuple[ndarray, ndarray]:
+        """A [block, alternative, lane] array where the attribute is on offer, and its copies."""
         where = self.layout.encoding.positions(self.layout.encoding.applies[attribute])
-        return from_blocks(blocked, len(self))[:, where][self.available[:, where]]
+        offered = self.available[:, where]
+        copies = np.broadcast_to(self.weights.copies[:, None], offered.shape)
+        return from_blocks(blocked, len(self))[:, where][offered], copies[offered]
+
+    def moments(self, covariate: int, attribute: str) -> tuple[float, float]:
+        """A covariate's mean and standard deviation."""
+        cells, copies = self.cells(self.w[:, :, covariate], attribute)
+        mean = np.average(cells, weights=copies)
+        return mean, np.sqrt(np.average((cells - mean) ** 2, weights=copies))
 
     def arguments(self, part: slice, values: ndarray, rounding: float = 0.0) -> tuple:
         return (*self.layout.tables, values, self.z[part], self.x[part], self.w[part], rounding)

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy import ndarray
 
-from pm_mnpci.data import ChoiceData
+from pm_mnpci.data import ChoiceData, weights_of
 from pm_mnpci.errors import InputError, listing
 from pm_mnpci.spec.base import Frozen, Names, Table
 from pm_mnpci.spec.model import Spec
@@ -81,7 +81,8 @@ def _identified(data: ChoiceData, column: str, base: str) -> tuple[str, ...]:
 
 
 def _range(data: ChoiceData, attribute: str, alternatives: list[int]) -> tuple[float, float]:
-    values = data.numeric(attribute, alternatives)[:, alternatives][data.available[:, alternatives]]
+    counted = data.available[:, alternatives] & (weights_of(data) > 0)[:, None]
+    values = data.numeric(attribute, alternatives)[:, alternatives][counted]
     if values.size == 0 or values.min() == values.max():
         found = (
             f"it is always {values[0]:g}" if values.size else "its alternatives are never offered"

@@ -38,16 +38,13 @@ class Likelihood:
     def _blocked_weights(self) -> ndarray:
         return to_blocks(self.weights)
 
-    def take(self, rows: ndarray, factors: ndarray | float = 1.0) -> Self:
-        """Some of the situations, with their weights multiplied."""
-        design, chosen = self.design.take(rows), self.chosen[rows]
-        plan = Plan.of(chosen, design.available)
-        return replace(
-            self, design=design, chosen=chosen, weights=self.weights[rows] * factors, plan=plan
-        )
+    def take(self, rows: ndarray) -> Self:
+        return self.with_choices(rows, self.chosen[rows], self.weights[rows])
 
-    def with_choices(self, chosen: ndarray) -> Self:
-        return replace(self, chosen=chosen, plan=Plan.of(chosen, self.design.available))
+    def with_choices(self, rows: ndarray, chosen: ndarray, weights: ndarray) -> Self:
+        design = self.design.take(rows)
+        plan = Plan.of(chosen, design.available)
+        return replace(self, design=design, chosen=chosen, weights=weights, plan=plan)
 
     def quick(self, points: int) -> Self:
         """In single precision throughout, which is enough to search and to sample."""

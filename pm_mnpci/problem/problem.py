@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from numpy import ndarray
 
-from pm_mnpci.data import ChoiceData, weights_of
+from pm_mnpci.data import ChoiceData
 from pm_mnpci.data.imputation import imputation_warnings
 from pm_mnpci.errors import InputError
 from pm_mnpci.kernels.blocks import from_blocks
@@ -19,6 +19,7 @@ from pm_mnpci.problem.layout import Layout
 from pm_mnpci.problem.likelihood import Likelihood
 from pm_mnpci.problem.named import values_from_names
 from pm_mnpci.problem.space import Space
+from pm_mnpci.problem.weights import Weights
 from pm_mnpci.spec.model import Spec
 
 _DEFAULT_POINTS = {"lattice": 64, "halton": 200}
@@ -40,7 +41,7 @@ class Problem:
         layout = Layout(spec, encoding or encode(spec, data))
         checks.check_size(layout)
         design = Design.of(layout, data)
-        weights = weights_of(data)
+        weights = design.weights.values
         order = content_order(design, data.chosen, weights)
         design, chosen = design.take(order), data.chosen[order]
         with announcing_compilation():
@@ -50,7 +51,12 @@ class Problem:
         rule = Rule(spec.estimation.points or _DEFAULT_POINTS[kind], kind)
         plan = Plan.of(chosen, design.available)
         likelihood = Likelihood(space, design, chosen, weights[order], plan, rule)
-        warnings = [*imputation_warnings(data, _columns_read(layout)), *checks.check(likelihood)]
+        counts = weights if design.weights.kind == "counts" else None
+        warnings = [
+            *imputation_warnings(data, _columns_read(layout), counts),
+            *checks.check(likelihood),
+            *likelihood.design.weights.warnings(),
+        ]
         if spec.parameters.start:
             space.with_named(space.inside, spec.parameters.start, "parameters.start")
         return cls(data, likelihood, order, (*data.warnings, *warnings))
@@ -68,10 +74,17 @@ class Problem:
         return self.layout.spec
 
     @property
-    def clusters(self) -> ndarray:
-        """Each sorted situation's respondent, or else itself."""
-        respondents = self.data.respondents
-        return np.arange(len(self.order)) if respondents is None else respondents[self.order]
+    def weights(self) -> Weights:
+        return self.likelihood.design.weights
+
+    @property
+    def n_choices(self) -> float:
+        return self.weights.sample_size(self.likelihood.design.available)
+
+    @property
+    def respondents(self) -> ndarray | None:
+        """Of the sorted situations."""
+        return None if self.data.respondents is None else self.data.respondents[self.order]
 
     def log_likelihood(self, named: dict[str, float]) -> float:
         parameters = self.space.parameters(values_from_names(self.space, named, "values"))

@@ -21,6 +21,7 @@ from pm_mnpci.problem.polytope import Affine
 from pm_mnpci.problem.quantities import Quantities
 from pm_mnpci.problem.restrictions import read_restrictions
 from pm_mnpci.problem.units import spread, units
+from pm_mnpci.problem.weights import quantiles
 
 # A ramp's least width, as a share of its attribute's spread.
 _LEAST_WIDTH = 0.01
@@ -34,7 +35,7 @@ class Space:
         self.layout = layout = design.layout
         self.quantities = Quantities(layout)
         self.percentiles = {
-            name: np.quantile(design.cells(design.x[:, :, g], name), PERCENTILES)
+            name: quantiles(*design.cells(design.x[:, :, g], name), PERCENTILES)
             for g, name in enumerate(layout.attributes)
         }
         rows, targets, self.covariance = read_restrictions(layout, self.quantities)
@@ -93,7 +94,7 @@ class Space:
         held = {c.name for c in self.layout.chains if self.restricted[list(c.positions)].any()}
         return np.array(
             [
-                0.0 if name in held else design.cells(design.w[:, :, c], name).mean()
+                0.0 if name in held else design.moments(c, name)[0]
                 for c, (name, _) in enumerate(self.layout.covariates)
             ]
         )

@@ -24,12 +24,13 @@ def units(design: Design, percentiles: dict[str, ndarray]) -> ndarray:
             squares = ((z - (z.sum(axis=1) / offered)[:, None]) ** 2 * present).sum(
                 axis=1
             ) / offered
-        unit[term.position] = 1 / (np.sqrt(squares.mean()) or 1.0) if term.column else 1.0
+        deviation = np.sqrt(np.average(squares, weights=design.weights.copies))
+        unit[term.position] = 1 / (deviation or 1.0) if term.column else 1.0
     if layout.scale is not None:
         unit[layout.scale] = 3.0
     for chain in layout.chains:
         unit[list(chain.positions)] = 0.5 * spread(percentiles[chain.name])
         for covariate, position in (effect for own in chain.effects for effect in own):
-            deviation = design.cells(design.w[:, :, covariate], chain.name).std()
+            deviation = design.moments(covariate, chain.name)[1]
             unit[position] = 0.5 / (deviation or 1.0)
     return unit

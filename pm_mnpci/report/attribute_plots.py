@@ -14,6 +14,7 @@ from pm_mnpci.estimation.estimate import UNIDENTIFIED
 from pm_mnpci.kernels.blocks import from_blocks, to_blocks
 from pm_mnpci.problem.design import Design
 from pm_mnpci.problem.layout import Chain
+from pm_mnpci.problem.weights import Weights
 from pm_mnpci.report import panels
 from pm_mnpci.report.capacity_plots import of_group
 from pm_mnpci.report.panels import BLUE, COLOURS, DASHES, INK, ORANGE, PALE, SMALL, Panel, label
@@ -74,6 +75,7 @@ class Attributes:
             to_blocks(np.zeros((len(x), len(self.layout.tables[0].linear)))),
             to_blocks(np.broadcast_to(x[:, None], (*shape, x.shape[1]))),
             to_blocks(np.broadcast_to(w, (*shape, len(w)))),
+            Weights(None, np.ones(len(x)), np.ones(len(x))),
         )
 
     def memberships(self, only: str | None = None) -> list[Panel]:

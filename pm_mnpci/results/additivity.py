@@ -18,6 +18,7 @@ from pm_mnpci.estimation.objective import Objective
 from pm_mnpci.estimation.tasks import Runner
 from pm_mnpci.problem.likelihood import Likelihood
 from pm_mnpci.problem.problem import Problem
+from pm_mnpci.problem.weights import Choices, tally
 from pm_mnpci.results.record import Record
 from pm_mnpci.results.simulation import choose
 
@@ -31,16 +32,19 @@ class _Ratio:
 
     additive: Likelihood
     full: Likelihood
+    choices: Choices
     null: ndarray
     seed: int
 
     def __call__(self, number: int) -> tuple[float, bool]:
         rng, space = np.random.default_rng([self.seed, 7, number]), self.additive.space
-        return self.of(choose(self.additive.design, space.values(self.null), rng, self.null), rng)
+        design, rows = self.additive.design, self.choices.row
+        return self.of(choose(design, rows, space.values(self.null), rng, self.null), rng)
 
     def of(self, chosen: ndarray, rng: Generator) -> tuple[float, bool]:
         """Twice the gain from interactions on these choices, and whether both fits converged."""
-        additive, full = (Objective(x.with_choices(chosen)) for x in (self.additive, self.full))
+        sample = tally(self.choices, chosen)
+        additive, full = (Objective(x.with_choices(*sample)) for x in (self.additive, self.full))
         peak, failure = short_search(additive, [self.null], rng)
         values = carried_over(
             additive.space.values(peak.parameters), additive.space.layout, full.space.layout
@@ -48,7 +52,7 @@ class _Ratio:
         start = full.space.nearest(full.space.parameters(values))
         top, other_failure = short_search(full, [start], rng)
         common = full.likelihood.tuned(start)  # one plan, so that integration errors cancel
-        gain = (common.value(top.parameters) - common.value(start)) / full.weight
+        gain = common.value(top.parameters) - common.value(start)
         return 2 * float(np.maximum(gain, 0.0)), not (failure or other_failure)
 
 
@@ -75,15 +79,22 @@ def _problems(record: Record) -> tuple[Problem, Problem]:
 
 def interaction_test(record: Record, replicates: int, seed: int, runner: Runner) -> pd.Series:
     additive, full = _problems(record)
+    choices = full.weights.choices("the test of interactions")
     found = find_maximum(additive, Options(additive.spec.estimation.effort, seed), runner)
     if found.failure == INTERRUPTED:
         raise KeyboardInterrupt
     points = max(found.objective.likelihood.rule.points // 4, _POINTS)
     ratio = _Ratio(
-        additive.likelihood.quick(points), full.likelihood.quick(points), found.parameters, seed
+        additive.likelihood.quick(points),
+        full.likelihood.quick(points),
+        choices,
+        found.parameters,
+        seed,
     )
     # The observed ratio gets the replicates' own search: a longer one would flatter it.
-    observed, settled = ratio.of(additive.likelihood.chosen, np.random.default_rng([seed, 8]))
+    observed, settled = ratio.of(
+        additive.likelihood.chosen[choices.row], np.random.default_rng([seed, 8])
+    )
     runner.progress.begin("Samples without interactions", replicates)
     ratios, converged = np.array(runner.map(ratio, range(replicates))).T
     as_large = ~(ratios < observed - _TIE)  # a replicate with no finite ratio counts as large

@@ -1,19 +1,14 @@
 """Several fits of one sample, side by side."""
 
-import warnings
 from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from pm_mnpci.errors import InputError
 from pm_mnpci.estimation.tasks import Runner
-from pm_mnpci.results import inference_data
+from pm_mnpci.results.loo import leave_one_out
 from pm_mnpci.results.record import Record
-
-_FEWEST_DRAWS = 30  # for a tail that can be fitted
-_HEAVIEST_DRAW = 0.1  # the share of all weight that one draw may carry without smoothing
 
 
 def check_same_data(records: Mapping[str, Record]) -> None:
@@ -28,6 +23,13 @@ def check_same_data(records: Mapping[str, Record]) -> None:
                 f"{first!r} and {name!r} are fits of different data: {how}. Their likelihoods "
                 "cannot be compared. Fit both with the same file, `keep` and `weight`."
             )
+        kinds = [record.layout.spec.weight_kind for record in (one, other)]
+        nulls = [x.facts.null_log_likelihood / x.facts.mean_weight for x in (one, other)]
+        if kinds[0] != kinds[1] and not np.isclose(nulls[0], nulls[1], rtol=1e-6):
+            raise InputError(
+                f"{first!r} reads its weights as {kinds[0]} and {name!r} as {kinds[1]}, so their "
+                "likelihoods cannot be compared. Fit both with the same `weight_kind` in [data]."
+            )
 
 
 def figures(records: Mapping[str, Record]) -> pd.DataFrame:
@@ -35,48 +37,16 @@ def figures(records: Mapping[str, Record]) -> pd.DataFrame:
         {
             "method": record.facts.method,
             "converged": record.facts.converged,
-            "log_likelihood": record.facts.log_likelihood,
+            "log_likelihood": record.facts.log_likelihood
+            and record.facts.log_likelihood / record.facts.mean_weight,
             "n_parameters": record.facts.n_parameters,
             **record.criteria,
-            **_loo(record),
+            **leave_one_out(record),
         }
         for record in records.values()
     ]
     table = pd.DataFrame(rows, pd.Index(list(records), name="model"))
     return table.astype(dict.fromkeys(["log_likelihood", "aic", "bic", "rho_squared"], float))
-
-
-def _loo(record: Record) -> dict[str, float]:
-    """Pareto-smoothed where the weights have a tail, and plain importance sampling elsewhere.
-
-    A choice that is certain under most draws has tied weights, on which the smoothing fails.
-    """
-    if record.estimate.log_likelihood is None:
-        return {}
-    from arviz_stats import loo
-    from scipy.special import logsumexp
-
-    pointwise = record.estimate.log_likelihood.astype(float, order="C")
-    flat = pointwise.reshape(-1, pointwise.shape[-1])
-    inverse = logsumexp(-flat, axis=0)
-    terms = np.log(len(flat)) - inverse
-    unreliable = np.exp(-flat.min(axis=0) - inverse) > _HEAVIEST_DRAW
-    smooth = np.ptp(np.quantile(flat, [0.2, 0.3], axis=0), axis=0) > 1e-12
-    if smooth.any() and len(flat) >= _FEWEST_DRAWS:
-        groups = inference_data.groups(record)
-        own = inference_data.per_situation(pointwise[..., smooth], np.flatnonzero(smooth))
-        tree = xr.DataTree.from_dict({"posterior": groups["posterior"], "log_likelihood": own})
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Estimated shape parameter")  # counted instead
-            found = loo(tree, pointwise=True)
-        terms[smooth] = found.elpd_i.to_numpy()
-        unreliable[smooth] = ~(found.pareto_k.to_numpy() <= found.good_k)
-    return {
-        "elpd_loo": float(terms.sum()),
-        "loo_error": float(np.sqrt(len(terms) * terms.var())),
-        "p_loo": float((logsumexp(flat, axis=0) - np.log(len(flat)) - terms).sum()),
-        "loo_unreliable": float(unreliable.sum()),
-    }
 
 
 def held_out(
@@ -87,8 +57,9 @@ def held_out(
 
     keys = {}
     for name, record in records.items():
-        data, unit = in_label_order(record.own_data(f"cross-validating {name!r}"))
-        keys[name] = np.c_[unit, np.array(data.alternatives)[data.chosen]]
+        data, choices = in_label_order(record, f"cross-validating {name!r}")
+        ranks = np.argsort(np.argsort([name.casefold() for name in data.alternatives]))
+        keys[name] = np.c_[choices.unit, ranks[data.chosen][choices.row]]
     (first, one), *others = keys.items()
     for name, other in others:
         if not np.array_equal(one, other):

@@ -7,6 +7,7 @@ import xarray as xr
 from numpy import ndarray
 
 from pm_mnpci.data import ChoiceData
+from pm_mnpci.estimation.estimate import MOST_POINTWISE
 from pm_mnpci.problem.layout import Layout
 from pm_mnpci.problem.quantities import KINDS, Quantities, kind_of, label_of
 from pm_mnpci.results.record import Record
@@ -22,7 +23,7 @@ DIMENSIONS = {
     "mobius": "mobius_set",
     "covariance": "element",
 }
-CHOICE = "choice"
+CHOICE, COUNTED = "choice", "log_likelihood_of_counts"
 
 
 def _numbered(variables: dict[str, tuple[tuple[str, ...], ndarray]], **coords: Any) -> xr.Dataset:
@@ -62,23 +63,34 @@ def per_situation(values: ndarray, situations: ndarray) -> xr.Dataset:
     return _numbered({CHOICE: (("chain", "draw", "situation"), values)}, situation=situations)
 
 
-def groups(record: Record) -> dict[str, xr.Dataset]:
-    estimate, data, facts = record.estimate, record.data, record.facts
+def posterior(record: Record) -> xr.Dataset:
+    estimate, facts = record.estimate, record.facts
     draws = estimate.draws if estimate.draws.size else estimate.values[None, None]
     meaning = facts.draws if estimate.draws.size else "the estimate alone"
     if facts.method != "nuts":
         meaning = f"NOT a posterior. Draws around the {facts.method.upper()}: {meaning}"
-    posterior = reported_dataset(
-        record.layout, draws, (estimate.table["status"] != "fixed").to_numpy()
-    )
-    found = {"posterior": posterior.assign_attrs(method=facts.method, draws=meaning)}
+    varying = (estimate.table["status"] != "fixed").to_numpy()
+    dataset = reported_dataset(record.layout, draws, varying)
+    return dataset.assign_attrs(method=facts.method, draws=meaning)
+
+
+def groups(record: Record, expanded: bool = True) -> dict[str, xr.Dataset]:
+    """ArviZ takes each entry of `log_likelihood` for one choice, so counted rows are `expanded`."""
+    estimate, data, found = record.estimate, record.data, {"posterior": posterior(record)}
     if estimate.sample_stats:
         found["sample_stats"] = _numbered(
             {k: (("chain", "draw"), v) for k, v in estimate.sample_stats.items()}
         )
-    if estimate.log_likelihood is not None:
-        situations = np.arange(facts.n_situations) if data is None else data.situations
-        found["log_likelihood"] = per_situation(estimate.log_likelihood, situations)
+    if (pointwise := estimate.log_likelihood) is not None and data is not None:
+        weights = record.weights(data)
+        if not weights.whole_counts:
+            found["log_likelihood"] = per_situation(pointwise, data.situations)
+        elif expanded and pointwise[..., 0].size * weights.copies.sum() <= MOST_POINTWISE:
+            rows = weights.choices("ArviZ").row
+            single = pointwise[..., rows] / weights.copies[rows].astype(pointwise.dtype)
+            found["log_likelihood"] = per_situation(single, data.take(rows).situations)
+        else:
+            found[COUNTED] = per_situation(pointwise, data.situations)
     return found | observed(data)
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pm_mnpci.errors import listing
+from pm_mnpci.problem.assumptions import about_weights
 from pm_mnpci.problem.problem import Problem
 from pm_mnpci.results import text
 
@@ -14,9 +15,10 @@ def describe(problem: Problem) -> str:
         "" if data.respondents is None else f" of {len(np.unique(data.respondents)):,} respondents"
     )
     weighted = "" if data.weights is None else ", weighted"
+    copies = problem.weights.copies.astype(np.int64)
     counts = {
-        "available": data.available.sum(axis=0),
-        "chosen": np.bincount(problem.likelihood.chosen, minlength=len(data.alternatives)),
+        "available": copies @ problem.likelihood.design.available,
+        "chosen": copies @ (problem.likelihood.chosen[:, None] == range(len(data.alternatives))),
     }
     parts = [
         "\n".join(
@@ -45,6 +47,7 @@ def describe(problem: Problem) -> str:
         )
     free = space.moves(space.jacobian(space.somewhere))
     said = {"base": layout.encoding.base, "covariance": layout.spec.covariance}
+    said |= about_weights(problem)
     said |= {
         f"levels of {name}": f"{listing(levels)}; the first is the reference"
         for name, levels in layout.encoding.levels.items()

@@ -99,12 +99,13 @@ def calibration(record: Record, data: ChoiceData, bins: int = 10) -> pd.DataFram
     """How often alternatives were chosen, by their predicted probability, with Wilson intervals."""
     if data.chosen is None:
         raise InputError("Calibration needs observed choices. Give data with the choice column.")
-    weights = np.broadcast_to(weights_of(data)[:, None], data.available.shape)[data.available]
-    predicted = probabilities(record.layout, record.estimate.values, data)[data.available]
+    offered = data.available & (data.available.sum(axis=1, keepdims=True) > 1)
+    own = record.weights(data).take(np.nonzero(offered)[0])
+    predicted = probabilities(record.layout, record.estimate.values, data)[offered]
     place = np.minimum((predicted * bins).astype(int), bins - 1)
     total, squares, expected, seen = (
-        np.bincount(place, weights * factor, bins)
-        for factor in (1.0, weights, predicted, chosen_flags(data)[data.available])
+        np.bincount(place, own.values * factor, bins)
+        for factor in (1.0, own.each, predicted, chosen_flags(data)[offered])
     )
     used = total > 0
     observed, count = seen[used] / total[used], total[used] ** 2 / squares[used]

@@ -4,13 +4,13 @@ import numpy as np
 import xarray as xr
 from numpy import ndarray
 
-from pm_mnpci.data import ChoiceData, weights_of
+from pm_mnpci.data import ChoiceData
 from pm_mnpci.errors import InputError
 from pm_mnpci.problem.design import Design
 from pm_mnpci.problem.layout import Layout
 from pm_mnpci.problem.space import Space
 from pm_mnpci.results import inference_data
-from pm_mnpci.results.simulation import choose
+from pm_mnpci.results.simulation import choose, choosers
 
 _MOST_CHOICES = 200_000_000
 
@@ -19,15 +19,20 @@ def predictive_dataset(layout: Layout, draws: ndarray, data: ChoiceData, seed: i
     """A sample of choices for each of the draws [chain, draw, value], and its weighted shares."""
     if draws.size == 0:
         raise InputError("This result has no draws to simulate from. Its warnings say why.")
-    stride = -(-draws[..., 0].size * data.n_situations // _MOST_CHOICES)
+    made = choosers(layout, data)
+    # A situation shows the first of its choices; one with a count of 0 makes one for show.
+    rows = np.r_[made.row, np.setdiff1d(np.arange(data.n_situations), made.row)]
+    shown = np.unique(rows, return_index=True)[1]
+    stride = -(-draws[..., 0].size * len(rows) // _MOST_CHOICES)
     kept, count = draws[:, ::stride], len(layout.alternatives)
     design, rng = Design.of(layout, data), np.random.default_rng([seed, 5])
-    weights = weights_of(data) / weights_of(data).sum()
+    weights = made.weight / made.weight.sum()
     choices = np.empty((*kept.shape[:2], data.n_situations), np.int16)
     shares = np.empty((*kept.shape[:2], count))
     for place in np.ndindex(kept.shape[:2]):
-        choices[place] = choose(design, kept[place], rng)
-        shares[place] = np.bincount(choices[place], weights, count)
+        chosen = choose(design, rows, kept[place], rng)
+        choices[place] = chosen[shown]
+        shares[place] = np.bincount(chosen[: len(weights)], weights, count)
     dataset = inference_data.per_situation(choices, data.situations)
     dataset["share"] = (("chain", "draw", "alternative"), shares)
     return dataset.assign_coords(

@@ -11,6 +11,7 @@ from pm_mnpci.errors import InputError
 from pm_mnpci.estimation.estimate import UNIDENTIFIED, Estimate, Facts
 from pm_mnpci.problem.layout import Layout
 from pm_mnpci.problem.quantities import Quantities
+from pm_mnpci.problem.weights import Weights
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +34,9 @@ class Record:
     def undetermined(self) -> bool:
         """Whether some quantity has no standard error. The draws then leave its uncertainty out."""
         return bool((self.estimate.table["status"] == UNIDENTIFIED).any())
+
+    def weights(self, data: ChoiceData) -> Weights:
+        return Weights.of(self.layout.spec, data)
 
     def own_data(self, purpose: str) -> ChoiceData:
         if self.data is None:
@@ -62,10 +66,10 @@ class Record:
         facts, value = self.facts, self.facts.log_likelihood
         if value is None:
             return {"aic": None, "bic": None, "rho_squared": None}
-        at_maximum = facts.method != "nuts"
+        at_maximum, deviance = facts.method != "nuts", -2 * value / facts.mean_weight
         return {
-            "aic": 2 * facts.n_parameters - 2 * value if at_maximum else None,
-            "bic": facts.n_parameters * float(np.log(facts.n_situations)) - 2 * value
+            "aic": 2 * facts.n_parameters + deviance if at_maximum else None,
+            "bic": facts.n_parameters * float(np.log(facts.n_choices)) + deviance
             if at_maximum
             else None,
             "rho_squared": 1 - value / facts.null_log_likelihood,

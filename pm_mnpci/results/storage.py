@@ -20,17 +20,18 @@ from pm_mnpci.problem.encoding import Encoding
 from pm_mnpci.problem.layout import Layout
 from pm_mnpci.results import inference_data
 from pm_mnpci.results.files import PathLike, as_path, replacing
+from pm_mnpci.results.migration import migrate
 from pm_mnpci.results.record import Record
 from pm_mnpci.spec.model import Spec
 
-FORMAT, VERSION = "pm-mnpci result", 1
+FORMAT, VERSION = "pm-mnpci result", 2
 _FIT, _DATA = "mnpci", "constant_data"
 _HDF5_MARK = b"\x89HDF\r\n\x1a\n"
 _REMEDY = "Give a file written by `mnpci fit --out` or `save()`."
 
 
 def save(record: Record, path: PathLike, with_data: bool = True) -> None:
-    groups = inference_data.groups(record)
+    groups = inference_data.groups(record, expanded=False)
     if not with_data:
         groups = {k: v for k, v in groups.items() if k in ("posterior", "sample_stats")}
     elif record.data is not None:
@@ -98,7 +99,7 @@ def _frame_from_json(columns: dict[str, Any]) -> pd.DataFrame:
 def _checksum(groups: dict[str, xr.Dataset]) -> str:
     """Of the numbers and descriptions that are read back, since HDF5 does not guard them all."""
     digest = hashlib.sha256()
-    for name in (_FIT, _DATA, "log_likelihood", "sample_stats"):
+    for name in (_FIT, _DATA, "log_likelihood", "sample_stats", inference_data.COUNTED):
         group = groups.get(name, xr.Dataset())
         for key in sorted(group.attrs) if name in (_FIT, _DATA) else []:
             digest.update(str(group.attrs[key]).encode())
@@ -159,13 +160,15 @@ def _read(file: Path) -> dict[str, xr.Dataset]:
 def _restored(groups: dict[str, xr.Dataset]) -> Record:
     fit = groups[_FIT]
     described = {key: json.loads(text) for key, text in fit.attrs.items()}
+    weights = groups.get(_DATA, xr.Dataset()).get("weights")
+    migrate(described, None if weights is None else weights.to_numpy())
     layout = Layout(Spec(**described["specification"]), Encoding(**described["encoding"]))
     places = [described["names"].index(name) for name in layout.names]
     draws = (
         fit["draws"].to_numpy()[..., places] if "draws" in fit else np.empty((1, 0, layout.size))
     )
     statistics = groups.get("sample_stats", xr.Dataset()).data_vars
-    pointwise = groups.get("log_likelihood")
+    pointwise = groups.get("log_likelihood", groups.get(inference_data.COUNTED))
     estimate = Estimate(
         Facts(**described["facts"]),
         fit["values"].to_numpy()[places],

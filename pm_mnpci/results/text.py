@@ -88,7 +88,9 @@ def headline(record: Record) -> list[str]:
     verdict = "converged" if facts.converged else "NOT CONVERGED"
     family = "Choquet probit" if record.layout.spec.choquet else "Multinomial probit"
     value = "not finite" if facts.log_likelihood is None else f"{facts.log_likelihood:.3f}"
-    figures = [f"log-likelihood {value}"]
+    figures, counted = [f"log-likelihood {value}"], ""
+    if record.layout.spec.weight_kind == "counts":
+        counted = f" that hold {facts.n_choices:,.0f} choices"
     for key, label, digits in (
         ("aic", "AIC", 1),
         ("bic", "BIC", 1),
@@ -98,7 +100,7 @@ def headline(record: Record) -> list[str]:
             figures.append(f"{label} {criteria[key]:.{digits}f}")
     return [
         f"{family} by {METHODS[facts.method]}: {verdict}",
-        f"{facts.n_situations:,} situations, {facts.n_parameters} free parameters",
+        f"{facts.n_situations:,} situations{counted}, {facts.n_parameters} free parameters",
         ", ".join(figures),
     ]
 

@@ -6,18 +6,19 @@ import numpy as np
 import pandas as pd
 from numpy import ndarray
 
-from pm_mnpci.data import ChoiceData, weights_of
+from pm_mnpci.data import ChoiceData, with_weights
 from pm_mnpci.errors import InputError
 from pm_mnpci.estimation.maximum import INTERRUPTED, Options, find_maximum
 from pm_mnpci.estimation.tasks import Runner
 from pm_mnpci.problem.problem import Problem
+from pm_mnpci.problem.weights import Choices
 from pm_mnpci.results.probabilities import Predictor, chunk_size, chunks
 from pm_mnpci.results.record import Record
 
 
 @dataclass(frozen=True)
 class HeldOut:
-    """What happened to each situation while it was held out, in the order of their labels."""
+    """What happened to each choice while it was held out, in the order of their labels."""
 
     fold: ndarray
     unit: ndarray
@@ -47,40 +48,48 @@ class HeldOut:
         return pd.DataFrame(rows, pd.Index(parts, name="fold"), [*columns, "converged"])
 
 
-def in_label_order(data: ChoiceData) -> tuple[ChoiceData, ndarray]:
-    """The data sorted by situation, and each one's respondent, so that row order never matters."""
-    data = data.take(np.argsort(data.situations, kind="stable"))
-    if data.respondents is None:
-        return data, np.arange(data.n_situations)
-    return data, pd.factorize(data.respondents)[0]
+def in_label_order(record: Record, purpose: str) -> tuple[ChoiceData, Choices]:
+    """The data without captives, whom any model predicts, and its single choices.
+
+    Both are sorted by situation, so that row order never matters.
+    """
+    data = record.own_data(purpose)
+    order = np.argsort(data.situations, kind="stable")
+    data = data.take(order[data.available[order].sum(axis=1) > 1])
+    people = None if data.respondents is None else pd.factorize(data.respondents)[0]
+    return data, record.weights(data).choices(purpose, people)
 
 
 def cross_validate(
     record: Record, folds: int, effort: float | None, seed: int, runner: Runner
 ) -> HeldOut:
     """Each fold is fitted from scratch: its starts, ranges and levels know nothing held out."""
-    data, unit = in_label_order(record.own_data("cross-validation"))
+    data, (row, weight, unit) = in_label_order(record, "cross-validation")
     if folds > (count := unit.max() + 1):
         kind = "situations" if data.respondents is None else "respondents"
         raise InputError(f"There are {folds} folds for {count} {kind}. Ask for fewer folds.")
     fold = (np.random.default_rng([seed, 6]).permutation(count) % folds)[unit]
-    effort = record.layout.spec.estimation.effort if effort is None else effort
+    spec = record.layout.spec
+    effort = spec.estimation.effort if effort is None else effort
     options = Options(effort, seed, penalised=record.facts.method != "mle")
     log_score, hit, converged = np.empty(len(fold)), np.empty(len(fold)), []
     for k in range(folds):
+        left = np.bincount(row[fold != k], weight[fold != k], data.n_situations)
+        training = data if data.weights is None else with_weights(data, left, spec.weight_kind)
+        held, place = np.unique(row[fold == k], return_inverse=True)
         try:
-            problem = Problem.of(record.layout.spec, data.take(fold != k))
+            problem = Problem.of(spec, training.take(left > 0))
             found = find_maximum(problem, options, runner)
             if found.failure == INTERRUPTED:
                 raise KeyboardInterrupt
-            scores = _scores(problem, found.parameters, data.take(fold == k))
+            scores = _scores(problem, found.parameters, data.take(held))
         except InputError as error:
             raise InputError(
                 f"Fold {k + 1} cannot be held out. {error} More folds or another seed may help."
             ) from None
-        log_score[fold == k], hit[fold == k] = scores
+        log_score[fold == k], hit[fold == k] = (own[place] for own in scores)
         converged.append(found.failure is None)
-    return HeldOut(fold, unit, weights_of(data), log_score, hit, tuple(converged))
+    return HeldOut(fold, unit, weight, log_score, hit, tuple(converged))
 
 
 def _scores(problem: Problem, parameters: ndarray, held: ChoiceData) -> tuple[ndarray, ndarray]:

@@ -99,6 +99,7 @@ class DataSpec(Frozen):
     available: str | None = None
     respondent: str | None = None
     weight: str | None = None
+    weight_kind: Literal["sampling", "counts"] | None = None
     keep: str | None = None
     derive: Table[str] = Field(default_factory=dict)
 
@@ -191,6 +192,10 @@ class DataSpec(Frozen):
             raise ValueError(
                 "The layout is not given. For one row per situation, add `alternatives`; for one "
                 "row per alternative, add the columns `alternative` and `situation`."
+            )
+        if self.weight_kind is not None and self.weight is None:
+            raise ValueError(
+                "`weight_kind` needs `weight`, the weights' column. Add or remove one."
             )
         if self.decimal is not None and self.decimal == self.thousands:
             raise ValueError("`decimal` and `thousands` are the same mark. Change one.")

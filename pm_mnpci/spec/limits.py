@@ -13,6 +13,8 @@ MAX_ALTERNATIVES = 200
 MAX_ATTRIBUTES = 30  # in the Choquet part
 MAX_LEVELS = 200  # of a text column that becomes dummies
 
+MAX_COUNTED_CHOICES = 20_000_000  # where counts are drawn or resampled one by one
+
 MAX_DERIVED = 200
 MAX_EXPRESSION_LENGTH = 10_000
 MAX_EXPRESSION_DEPTH = 100

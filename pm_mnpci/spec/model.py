@@ -73,6 +73,14 @@ class Spec(Frozen):
         """Whether the differenced covariance may have anything but 0.5 off its diagonal."""
         return self.covariance not in ("iid", "diagonal")
 
+    @property
+    def weight_kind(self) -> str | None:
+        """What the weights are, if there are any. Hessian and OPG errors hold only for counts."""
+        if self.data is None or self.data.weight is None:
+            return None
+        implied = "counts" if self.estimation.errors in ("hessian", "opg") else "sampling"
+        return self.data.weight_kind or implied
+
     @classmethod
     def from_file(cls, path: str | os.PathLike[str]) -> Self:
         settings = read_toml(path)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from pm_mnpci.data import ChoiceData, read
+from pm_mnpci.data import ChoiceData, read, spec_of
 from pm_mnpci.errors import InputError, listing, unknown
 from pm_mnpci.model.model import Model
 from pm_mnpci.model.running import checked_count, checked_seed, working
@@ -64,6 +64,7 @@ def make_plan(
     methods, estimation, sampling = _checked(options)
     name, spec = _name(source, "model"), _spec(source)
     population = _population(source, spec, data, checked_seed(options.seed))
+    population = population.with_weight_kind(spec.estimation.replace(**estimation))
     models = {name: spec}
     for other, given in _compared(source, population.simulation.compare, compare):
         if other.casefold() in map(str.casefold, models):
@@ -176,6 +177,8 @@ def _fittable(spec: Spec, population: Population, first: Sample) -> Space:
     ours, theirs = (x.data.derive if x.data else {} for x in (spec, population.spec))
     if clash := [name for name in ours if theirs.get(name, ours[name]) != ours[name]]:
         raise InputError(f"The true model derives {listing(clash)} in another way. Rename it.")
+    if (kind := spec.data and spec.data.weight_kind) not in (None, spec_of(first.data).weight_kind):
+        raise InputError(f'The true model does not have weight_kind = "{kind}". Use the same.')
     space = space_of(spec, with_derived(spec, first.data))
     if space.layout.encoding.base != (base := first.space.layout.encoding.base):
         raise InputError(f"Its parameters need the true model's base. Set base = {base!r}.")
@@ -215,6 +218,8 @@ def _truth(name: str, population: Population, first: Sample) -> Truth:
     settings = _settings(population.spec, {"priors", "estimation"})
     settings["simulation"].pop("compare", None)
     settings |= {"seed": population.seed, "table": _digest(population, first.space.layout)}
+    if first.data.weights is not None:
+        settings["weight_kind"] = spec_of(first.data).weight_kind
     # Rounded, so that a true zero is zero.
     values = [round(float(value), 12) + 0.0 for value in quantities.matrix @ first.truth]
     named = dict(zip(quantities.names, values, strict=True))

@@ -1,11 +1,12 @@
 """The simulated samples. Each depends on the study's seed and its own number alone."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from numpy import ndarray
 
-from pm_mnpci.data import ChoiceData, read_like
+from pm_mnpci.data import ChoiceData, read_like, spec_of, with_weights
 from pm_mnpci.problem.checks import check_size
 from pm_mnpci.problem.design import Design
 from pm_mnpci.problem.encoding import encode
@@ -13,7 +14,7 @@ from pm_mnpci.problem.layout import Layout
 from pm_mnpci.problem.named import values_from_names
 from pm_mnpci.problem.space import Space
 from pm_mnpci.results.simulation import simulate
-from pm_mnpci.spec.model import Spec
+from pm_mnpci.spec.model import Estimation, Spec
 from pm_mnpci.spec.simulation import Simulation
 
 _COLUMNS, _CHOICES, _FIT = range(3)
@@ -38,6 +39,13 @@ class Population:
     table: ChoiceData | None
     seed: int
 
+    def with_weight_kind(self, estimation: Estimation) -> Self:
+        """Every estimator reads the weights as the samples were drawn, whatever its `errors`."""
+        if self.table is None:
+            return self
+        kind = Spec(data=spec_of(self.table), estimation=estimation).weight_kind
+        return replace(self, table=with_weights(self.table, self.table.weights, kind))
+
     def sample(self, number: int) -> Sample:
         situations = self._generated(number) if self.table is None else self.table
         space = space_of(self.spec, situations)
@@ -61,6 +69,6 @@ def with_derived(spec: Spec, data: ChoiceData) -> ChoiceData:
 
 
 def space_of(spec: Spec, data: ChoiceData) -> Space:
-    layout = Layout(spec, encode(spec, data))
+    layout = Layout(spec.replace(data=spec_of(data)), encode(spec, data))
     check_size(layout)
     return Space(Design.of(layout, data))
