@@ -188,7 +188,7 @@ def test_sas_file_and_its_catalogue(fixtures, long_keys, assert_is_trips, tmp_pa
 
     (tmp_path / "formats.sas7bcat").write_bytes(b"not a catalogue")
     assert "without their value labels" in ChoiceData.from_file(path, **long_keys).warnings[0]
-    # No free program writes catalogues, so this stands in for the library's reading of one.
+    # pyreadstat cannot write a catalogue, so this stands in for its reading of one.
     about = SimpleNamespace(value_labels={"REGION": {10.0: "Zürich", 20.0: "Bern"}})
     monkeypatch.setattr(pyreadstat, "read_sas7bcat", lambda *_, **__: (None, about))
     assert_is_trips(ChoiceData.from_file(path, **long_keys))
