@@ -2,8 +2,13 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+LOWEST := $(VENV)-lowest
 
-.PHONY: demo test test-slow lint docs benchmark
+# Between them: every reader, the commands, NUTS, ArviZ, saving and loading, and the report.
+LOWEST_TESTS := tests/data/test_formats.py tests/cli/test_commands.py \
+	tests/model/test_arviz.py tests/results/test_storage.py
+
+.PHONY: demo test test-slow test-lowest lint docs benchmark
 
 demo: $(VENV)/.installed
 	$(BIN)/mnpci demo
@@ -13,6 +18,10 @@ test: $(VENV)/.installed-test
 
 test-slow: $(VENV)/.installed-test
 	$(BIN)/python -m pytest -q -m slow
+
+test-lowest: $(LOWEST)/.installed
+	$(LOWEST)/bin/mnpci demo
+	$(LOWEST)/bin/python -m pytest -q $(LOWEST_TESTS)
 
 lint: $(VENV)/.installed-lint
 	$(BIN)/ruff check .
@@ -34,6 +43,14 @@ $(BIN)/python:
 $(VENV)/.installed: pyproject.toml | $(BIN)/python
 	@echo "Installing into $(VENV); this takes a minute or two."
 	$(BIN)/python -m pip install -q -e .
+	@touch $@
+
+$(LOWEST)/.installed: pyproject.toml tools/lowest_versions.py
+	@$(PYTHON) -c 'import sys; sys.exit(None if sys.version_info[:2] == (3, 11) else \
+		"The lowest versions need Python 3.11. Name it, as in: make test-lowest PYTHON=python3.11")'
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(PYTHON) tools/lowest_versions.py > $(LOWEST)/pins.txt
+	$(LOWEST)/bin/python -m pip install -q -c $(LOWEST)/pins.txt -e '.[test]'
 	@touch $@
 
 $(VENV)/.installed-%: pyproject.toml | $(BIN)/python
