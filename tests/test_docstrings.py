@@ -30,7 +30,7 @@ def data():
 
 @cache
 def model():
-    attributes = dict.fromkeys(["ttme", "invt"], mnp.Decreasing("estimate"))
+    attributes = {"invc": mnp.Decreasing([0, 150]), "invt": mnp.Decreasing("estimate")}
     return mnp.Model(data(), choquet=mnp.Choquet(attributes))
 
 

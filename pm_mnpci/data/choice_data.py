@@ -201,7 +201,7 @@ class ChoiceData:
     def columns(self) -> tuple[str, ...]:
         """The usable names: derived columns, wide attributes and the table's own columns.
 
-        >>> "ttme" in data.columns
+        >>> "invc" in data.columns
         True
         """
         return self._sample.grid.names
@@ -227,8 +227,8 @@ class ChoiceData:
     def resolve(self, name: str) -> str:
         """A column's own name, whatever the letter case and stray spaces of `name`.
 
-        >>> data.resolve(" TTME")
-        'ttme'
+        >>> data.resolve(" INVC")
+        'invc'
         """
         return self._sample.grid.source(name).name
 
@@ -246,7 +246,7 @@ class ChoiceData:
     def is_text(self, name: str) -> bool:
         """Whether a column holds levels. Yes/no columns, and numbers with a few slips, do not.
 
-        >>> data.is_text("mode"), data.is_text("ttme")
+        >>> data.is_text("mode"), data.is_text("invc")
         (True, False)
         """
         grid = self._sample.grid
@@ -255,8 +255,8 @@ class ChoiceData:
     def numeric(self, name: str, alternatives: Sequence[int] | None = None) -> np.ndarray:
         """(N, J) finite numbers; 0 where unavailable, and outside the positions `alternatives`.
 
-        >>> data.numeric("ttme")[0].tolist()
-        [69.0, 35.0, 0.0, 34.0]
+        >>> data.numeric("invc")[0].tolist()
+        [59.0, 25.0, 10.0, 31.0]
         """
         grid, needed = self._sample.grid, self._needed(alternatives)
         source = grid.source(name)
@@ -326,8 +326,8 @@ class ChoiceData:
     ) -> "ChoiceData":
         """`value * factor + amount` in a column; what is derived from it follows.
 
-        >>> data.changed("ttme", [0], amount=10).numeric("ttme")[0].tolist()
-        [79.0, 35.0, 0.0, 34.0]
+        >>> data.changed("invc", [0], amount=10).numeric("invc")[0].tolist()
+        [69.0, 25.0, 10.0, 31.0]
         """
         grid = self._sample.grid
         source = grid.source(column)

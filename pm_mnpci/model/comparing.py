@@ -25,7 +25,7 @@ def compare(
     With `folds`, each model is also refitted as by `Result.cross_validate`, on the same folds.
     Fits of different data are refused.
 
-    >>> plain = mnp.Model(data, linear=mnp.Linear(generic=["ttme", "invt"])).fit()
+    >>> plain = mnp.Model(data, linear=mnp.Linear(generic=["invc", "invt"])).fit()
     >>> mnp.compare({"weighted sum": plain, "Choquet": fit})["aic"].idxmin()
     'Choquet'
     """

@@ -122,7 +122,7 @@ class Estimates:
         """Each pair's index: positive for complements, negative for substitutes.
 
         >>> list(fit.interactions().index)
-        ['interaction[ttme+invt]']
+        ['interaction[invc+invt]']
         """
         return tables.of_kinds(self._record, "interaction")
 
@@ -130,7 +130,7 @@ class Estimates:
         """The points, at covariates of zero, and the covariates' effects on them.
 
         >>> list(fit.cutoffs().index[:2])
-        ['cutoff[ttme:a]', 'cutoff[ttme:b]']
+        ['cutoff[invc:a]', 'cutoff[invc:b]']
         """
         return tables.of_kinds(self._record, "cutoff", "cutoff_effect")
 
@@ -140,7 +140,7 @@ class Estimates:
         """Each cut-off over the sample, by alternative and percentile.
 
         >>> fit.cutoff_distribution([10, 90]).index[0]
-        ('ttme', 'a', 'air')
+        ('invc', 'a', 'air')
         """
         return tables.cutoff_distribution(self._record, percentiles)
 

@@ -37,7 +37,7 @@ class Model:
 
     `print(model)` shows what was read and what will be estimated.
 
-    >>> choquet = mnp.Choquet({"ttme": mnp.Decreasing("estimate"), "invt": mnp.Decreasing()})
+    >>> choquet = mnp.Choquet({"invc": mnp.Decreasing("estimate"), "invt": mnp.Decreasing()})
     >>> mnp.Model(data, choquet=choquet, linear=mnp.Linear(specific=["hinc"])).n_parameters
     11
     """

@@ -145,7 +145,7 @@ class Result(Estimates):
         where only cost has one, so that the ratio is zero, and `undefined` the share where cost has
         none. `mean` counts the zeros, and leaves out what is undefined.
 
-        >>> list(fit.willingness_to_pay(cost="ttme").columns)
+        >>> list(fit.willingness_to_pay(cost="invc").columns)
         ['estimate', 'std_error', 'lower', 'upper', 'mean', 'flat', 'undefined']
         """
         own = self._record.data_for(data, "willingness to pay")

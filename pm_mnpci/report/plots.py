@@ -64,7 +64,7 @@ class Plots:
         """Membership curves with 95% bands over the attribute's histogram, by each covariate.
 
         >>> [axes.get_xlabel() for axes in fit.plot.memberships().axes]
-        ['ttme', 'invt']
+        ['invc', 'invt']
         """
         lack = 'Memberships under "range" depend on the data. Save the result with its data.'
         return _figure(Attributes(self._choquet()).memberships(attribute), lack)
@@ -72,7 +72,7 @@ class Plots:
     def indifference(self, x: str, y: str, alternative: str | None = None) -> Figure:
         """Contours of the Choquet utility in two attributes, with the others at their medians.
 
-        >>> fit.plot.indifference("ttme", "invt").axes[0].get_ylabel()
+        >>> fit.plot.indifference("invc", "invt").axes[0].get_ylabel()
         'invt'
         """
         return _figure([Attributes(self._choquet()).indifference(x, y, alternative)])
