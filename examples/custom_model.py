@@ -1,7 +1,7 @@
 """A model that no model file can express, built from `pm_mnpci.blocks`.
 
 Travellers belong to one of two latent classes. One class weighs time and cost by a Choquet integral
-with a cut-off on time; the other looks only at the wait. Income shifts the odds of the first.
+with a cut-off on time; the other looks only at the cost. Income shifts the odds of the first.
 
 Run `python examples/custom_model.py`, or add `--quick` for a few draws only.
 """
@@ -22,7 +22,7 @@ data = mnp.ChoiceData.from_file(
     alternative="mode",
     choice="choice",
 )
-time, cost, wait = (data.numeric(column) for column in ("invt", "invc", "ttme"))
+time, cost = data.numeric("invt"), data.numeric("invc")
 income = data.numeric("hinc")[:, 0]
 
 with pm.Model() as model:
@@ -37,12 +37,12 @@ with pm.Model() as model:
     )
     integral = blocks.choquet_integral(memberships, blocks.capacity_prior("capacity", 2))
     trading = constants + pm.LogNormal("scale", mu=1.5, sigma=0.7) * integral
-    impatient = constants - pm.HalfNormal("wait", sigma=0.1) * wait
+    thrifty = constants - pm.HalfNormal("cost", sigma=0.1) * cost
 
     odds = pm.Normal("odds") + pm.Normal("income") * (income - income.mean()) / income.std()
     by_class = [
         blocks.probit_logp(trading, data.chosen, points=16) - pm.math.log1pexp(-odds),
-        blocks.probit_logp(impatient, data.chosen, points=16) - pm.math.log1pexp(odds),
+        blocks.probit_logp(thrifty, data.chosen, points=16) - pm.math.log1pexp(odds),
     ]
     pm.Potential("likelihood", pm.math.logaddexp(*by_class).sum())
 
@@ -52,4 +52,4 @@ with pm.Model() as model:
     else:
         idata = pm.sample(500, tune=500, chains=4, nuts_sampler="nutpie", random_seed=1)
 
-print(az.summary(idata, var_names=["capacity_shapley", "longest_time", "scale", "wait", "income"]))
+print(az.summary(idata, var_names=["capacity_shapley", "longest_time", "scale", "cost", "income"]))

@@ -25,7 +25,7 @@ def main(out: Path, quick: bool) -> None:
     fit = model.fit(effort=effort)
     show("2. The fit: read its warnings first", fit)
 
-    linear = mnp.Linear(generic=["invt", "ttme", "invc"])
+    linear = mnp.Linear(generic=["invt", "invc"])
     plain = mnp.Model(model.data, linear=linear, base="car").fit()
     both = {"weighted sum": plain, "Choquet": fit}
     table = mnp.compare(both, folds=2 if quick else 5, effort=effort)
@@ -37,7 +37,6 @@ def main(out: Path, quick: bool) -> None:
             "individual": "Ana",
             "mode": ["train", "bus", "car"],  # there is no flight
             "invt": [200, 260, 240],
-            "ttme": [30, 20, 0],
             "invc": [45, 25, 30],
         }
     )

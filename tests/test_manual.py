@@ -55,13 +55,14 @@ def run_line(words):
 def test_the_readme_gives_the_figures_that_it_states(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copy(files("pm_mnpci") / "demo" / "modechoice.csv", "survey.csv")
-    fit = follow(README)[1]["fit"]
-    estimates = fit.summary()["estimate"]
+    names = follow(README)[1]
+    fit = names["fit"]
+    plain = mnp.Model(names["data"], linear=mnp.Linear(generic=["invt", "invc"])).fit()
     stated = re.search(
-        r"to (-[\d.]+)\. .*?interaction ([\d.]+)\).*?beyond (\d+) minutes", README, re.DOTALL
+        r"from (-[\d.]+) for .*? to (-[\d.]+)\. .*?interaction (.+?)\)", README, re.S
     )
-    found = fit.log_likelihood, estimates["interaction[ttme+invt]"], estimates["cutoff[invt:b]"]
-    assert found == pytest.approx([float(figure) for figure in stated.groups()], rel=0.01)
+    found = plain.log_likelihood, fit.log_likelihood, fit.interactions()["estimate"].item()
+    assert found == pytest.approx([float(figure) for figure in stated.groups()], abs=0.05)
     assert (tmp_path / "out" / "report.html").exists()
 
 
@@ -90,8 +91,10 @@ def test_the_tutorial_ends_in_a_report(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     printed, names = follow(TUTORIAL)
     report = (tmp_path / "report.html").read_text(encoding="utf-8")
-    for part in ("Optimum against posterior", "Scenario", "cutoff_effect[invt:b:income]"):
+    for part in ("Optimum against posterior", "Scenario", "cutoff_effect[invc:b:income]"):
         assert part in report
+    assert "'ttme' looks imputed" in printed
+    assert "imputed" not in report
     assert "The optimum and the posterior" in printed
     rows = re.findall(r"^\| `(\w+\[.+?\])` \| (-?[\d.]+) ", TUTORIAL, re.MULTILINE)
     found = names["fit"].summary().loc[[name for name, _ in rows], "estimate"]

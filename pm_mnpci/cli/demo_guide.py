@@ -13,21 +13,24 @@ def how_to_read(weighted_sum: Result, choquet: Result) -> str:
     if pair[["lower", "upper"]].notna().all():
         clear = pair["lower"] > 0 or pair["upper"] < 0
         support = f"its interval {'excludes' if clear else 'includes'} zero"
+    better = "the Choquet model" if choquet.aic < weighted_sum.aic else "the weighted sum"
     points = [
-        "ttme is the wait at the terminal and invt the time in the vehicle, in minutes; invc is "
-        "the cost in dollars.",
+        "invt is the time in the vehicle, in minutes, and invc the cost in dollars. The survey's "
+        "waiting time, ttme, is left out because it gives the choice away.",
         f"Fit: the log-likelihood goes from {weighted_sum.log_likelihood:.1f} to "
         f"{choquet.log_likelihood:.1f}. AIC charges for the extra parameters, and lower is better: "
-        f"{weighted_sum.aic:.1f} for the weighted sum, {choquet.aic:.1f} for the Choquet model.",
+        f"{weighted_sum.aic:.1f} for the weighted sum, {choquet.aic:.1f} for the Choquet model. "
+        f"It favours {better}.",
         f"Shapley values share importance among the attributes, and sum to 1. {top} has the "
         f"largest estimate, {shapley.max():.2f}.",
         "A positive interaction means that both attributes must be good; a negative one, that "
-        f"either will do. The largest here is {label_of(pair.name)}, at {pair['estimate']:.2f}, "
-        f"and {support}.",
-        f"Cut-offs bound the stretch in which people trade off. {top} counts only between "
-        f"{cutoffs[f'cutoff[{top}:a]']:.0f} and {cutoffs[f'cutoff[{top}:b]']:.0f}: less is no "
-        "better, and more no worse.",
-        "Read the warnings before the tables. 210 choices are few for this model.",
+        f"either will do. Here {label_of(pair.name)} is {pair['estimate']:.2f}, and {support}.",
+        "Cut-offs bound the stretch in which people trade off. Here they are given, not found: "
+        f"{top} counts only between {cutoffs[f'cutoff[{top}:a]']:.0f} and "
+        f"{cutoffs[f'cutoff[{top}:b]']:.0f}, so less is no better, and more no worse.",
+        "Take this as a lesson, not as evidence. 210 choices are few, other cut-offs give other "
+        "answers, and invt seems to be measured differently for the mode taken. "
+        "`mnpci demo --copy-to DIR` gives the files, with the details in CREDIT.md.",
         "For your own survey: `mnpci init DATA > model.toml`, then "
         "`mnpci fit model.toml --out out`.",
     ]

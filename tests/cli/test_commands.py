@@ -158,6 +158,10 @@ def test_demo():
     done = run("demo")
     assert done.status == 0
     assert done.out.count("210 situations") == 2 and "How to read this" in done.out
+    tables, guide = (" ".join(part.split()) for part in done.out.split("How to read this"))
+    assert "ttme" not in tables and "Warnings" not in tables
+    plain, choquet = (float(part.split(",")[0]) for part in tables.split(" AIC ")[1:])
+    assert ("It favours the Choquet model" in guide) == (choquet < plain)
 
 
 @pytest.mark.parametrize(
