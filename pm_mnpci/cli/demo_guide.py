@@ -13,6 +13,7 @@ def how_to_read(weighted_sum: Result, choquet: Result) -> str:
     if pair[["lower", "upper"]].notna().all():
         clear = pair["lower"] > 0 or pair["upper"] < 0
         support = f"its interval {'excludes' if clear else 'includes'} zero"
+    assert choquet.aic is not None and weighted_sum.aic is not None
     better = "the Choquet model" if choquet.aic < weighted_sum.aic else "the weighted sum"
     points = [
         "invt is the time in the vehicle, in minutes, and invc the cost in dollars. The survey's "
