@@ -1,15 +1,14 @@
 """The `mnpci` command: arguments in, text out. Commands import what they need when they run."""
 
-import io
-import sys
 from typing import Annotated
 
 import typer
 
 import pm_mnpci
-from pm_mnpci.cli import fitting, study, using
-from pm_mnpci.cli.common import BAD_INPUT
+from pm_mnpci.cli import fitting, streams, study, using
+from pm_mnpci.cli.common import BAD_INPUT, note
 from pm_mnpci.errors import InputError
+from pm_mnpci.results.files import NO_ROOM
 
 app = typer.Typer(
     help="Multinomial probit with a Choquet utility and cut-offs. Start with `mnpci demo`.",
@@ -43,10 +42,30 @@ def _options(
 
 
 def main(arguments: list[str] | None = None) -> None:
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
+    streams.prepare_output()
+    try:
+        _run(arguments)
+    except BrokenPipeError:
+        raise SystemExit(1) from None
+    except (InputError, OSError) as error:
+        note(f"Error: {_in_words(error) if isinstance(error, OSError) else error}")
+        raise SystemExit(BAD_INPUT) from None
+    finally:
+        streams.drop_unwritten()
+
+
+def _run(arguments: list[str] | None) -> None:
     try:
         app(arguments, prog_name="mnpci")
-    except InputError as error:
-        print(f"Error: {error}", file=sys.stderr)
-        raise SystemExit(BAD_INPUT) from None
+    except SystemExit:
+        streams.flush_output()  # a full disk may show only now
+        raise
+
+
+def _in_words(error: OSError) -> str:
+    reason = error.strerror or error
+    if error.errno in NO_ROOM:
+        return f"Cannot write {error.filename or 'the output'}: {reason}. Free some space."
+    if error.filename:
+        return f"Cannot use {error.filename}: {reason}. Check the path and its permissions."
+    raise error

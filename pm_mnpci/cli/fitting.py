@@ -1,6 +1,7 @@
 """The commands that lead to a fit: demo, init, check and fit."""
 
 import sys
+from collections.abc import Callable
 from importlib.resources import files
 from pathlib import Path
 from typing import Annotated, Any
@@ -21,8 +22,11 @@ from pm_mnpci.cli.arguments import (
     TargetAccept,
     Tune,
 )
-from pm_mnpci.cli.common import NOT_CONVERGED, note, prepare_folder, timed
+from pm_mnpci.cli.common import NOT_CONVERGED, note, timed
+from pm_mnpci.cli.output import prepare_results, write_results
 from pm_mnpci.errors import InputError
+from pm_mnpci.estimation.interrupts import finishing
+from pm_mnpci.results.files import make_folder, write_bytes
 
 Out = Annotated[
     Path | None,
@@ -48,7 +52,7 @@ def demo(
     from pm_mnpci.cli.demo_guide import how_to_read
 
     if out is not None:
-        prepare_folder(out)
+        prepare_results(out)
     folder, fits = files("pm_mnpci") / "demo", []
     print("Greene and Hensher's survey of 210 travellers who chose air, train, bus or car.")
     for title, name in (
@@ -58,18 +62,18 @@ def demo(
         with timed("Fitted"):
             fits.append(mnp.Model.from_file(str(folder / f"{name}.toml")).fit(seed=seed))
         print(f"\n{title}\n{'=' * len(title)}\n{fits[-1]}")
-    _finish(fits[-1], f"\nHow to read this\n================\n{how_to_read(*fits)}", out)
+    _finish(fits[-1], lambda: f"\nHow to read this\n================\n{how_to_read(*fits)}", out)
 
 
 def _copy_demo(folder: Path) -> None:
     bundled = {x.name: x.read_bytes() for x in (files("pm_mnpci") / "demo").iterdir()}
-    prepare_folder(folder)
+    make_folder(folder)
     for name, content in bundled.items():
         path = folder / name
         if path.exists() and not (path.is_file() and path.read_bytes() == content):
             raise InputError(f"{path} exists and differs. Move it, or choose another --copy-to.")
     for name, content in bundled.items():
-        (folder / name).write_bytes(content)
+        write_bytes(folder / name, content)
     note(f"Wrote {', '.join(sorted(bundled))} to {folder.resolve()}.")
 
 
@@ -130,22 +134,23 @@ def fit(
     options = {name: value for name, value in used.items() if value is not None}
     model = mnp.Model.from_file(model_file, data)
     if out is not None:
-        prepare_folder(out)
+        prepare_results(out)
     with timed("Fitted"):
         if method == Method.nuts:
             result = model.sample(random_seed=seed, effort=effort, cores=cores, **options)
         else:
             result = model.fit(method.value, seed=seed, effort=effort, cores=cores, **options)
-    _finish(result, str(result), out, save_data)
+    _finish(result, lambda: str(result), out, save_data)
 
 
-def _finish(result: "mnp.Result", text: str, out: Path | None, save_data: bool = True) -> None:
-    try:
-        print(text)
-    finally:  # a pipe that closes early, as `| head` does, must not cost the fit
-        if out is not None:
-            from pm_mnpci.cli.output import write_results
-
-            note(write_results(result, out, save_data))
+def _finish(
+    result: "mnp.Result", text: Callable[[], str], out: Path | None, save_data: bool = True
+) -> None:
+    with finishing("Writing the results."):
+        try:
+            print(text())
+        finally:  # neither a fault in the text nor a closed pipe, as with `| head`, costs the fit
+            if out is not None:
+                note(write_results(result, out, save_data))
     if not result.converged:
         raise typer.Exit(NOT_CONVERGED)

@@ -63,7 +63,7 @@ def study(
     """Simulate from known parameters, fit, and measure bias and coverage."""
     from pm_mnpci.study.folder import Folder
     from pm_mnpci.study.plan import Options, make_plan
-    from pm_mnpci.study.result import side_by_side
+    from pm_mnpci.study.result import check_saving, side_by_side
     from pm_mnpci.study.running import carry_out
 
     options = Options(
@@ -78,6 +78,8 @@ def study(
     for plan, folder in zip(plans, folders, strict=True):
         if folder is not None:
             Folder(folder).check(plan.truth, [recipe.estimator for recipe in plan.recipes])
+    for folder in filter(None, {*folders, out}):
+        check_saving(folder)
     if out is None:
         note("Nothing is saved. With --out DIR, a study keeps its results and can be resumed.")
     studies, log = [], None if sys.stderr.isatty() else note  # a terminal gets a bar instead

@@ -9,7 +9,9 @@ import typer
 import pm_mnpci as mnp
 from pm_mnpci.cli.arguments import Cores, DataFile, Seed
 from pm_mnpci.cli.common import NOT_CONVERGED, note
+from pm_mnpci.cli.output import RESULT, remark_on
 from pm_mnpci.errors import InputError
+from pm_mnpci.results.files import check_writable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -185,6 +187,7 @@ def report(
 
     out = out or (result_file if result_file.is_dir() else result_file.parent) / "report.html"
     if out.suffix.lower() in (".html", ".htm"):
+        check_writable(out)
         result, other = _load(result_file), None if against is None else _load(against)
         heading = {"title": title} if title else {}
         result.report(out, changes=change or (), against=other, **heading)
@@ -212,7 +215,10 @@ def _names(files: list[Path]) -> list[str]:
 
 def _load(file: Path) -> "mnp.Result":
     """A folder stands for the result in it."""
-    result = mnp.load(file / "result.nc" if file.is_dir() else file)
+    saved = file / RESULT if file.is_dir() else file
+    result = mnp.load(saved)
+    if remark := remark_on(saved):
+        note(f"Warning: {remark}")
     if not result.converged:
         note(f"Warning: the fit in {file} did not converge. Do not rely on what follows from it.")
     return result
@@ -239,6 +245,7 @@ def _check_out(out: Path | None, *inputs: Path | None) -> None:
         writer_for(out)
         if out.exists() and any(x is not None and x.exists() and out.samefile(x) for x in inputs):
             raise InputError(f"--out would overwrite the input {out}. Choose another file.")
+        check_writable(out)
 
 
 def _finish(table: "pd.DataFrame", out: Path | None, *results: "mnp.Result") -> None:

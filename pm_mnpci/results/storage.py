@@ -4,7 +4,9 @@ docs/saving.md describes the format. Every later release must read what this one
 """
 
 import hashlib
+import io
 import json
+import re
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -19,7 +21,7 @@ from pm_mnpci.estimation.estimate import Estimate, Facts
 from pm_mnpci.problem.encoding import Encoding
 from pm_mnpci.problem.layout import Layout
 from pm_mnpci.results import inference_data
-from pm_mnpci.results.files import PathLike, as_path, replacing
+from pm_mnpci.results.files import PathLike, as_path, write_bytes
 from pm_mnpci.results.migration import migrate
 from pm_mnpci.results.record import Record
 from pm_mnpci.spec.model import Spec
@@ -27,6 +29,7 @@ from pm_mnpci.spec.model import Spec
 FORMAT, VERSION = "pm-mnpci result", 2
 _FIT, _DATA = "mnpci", "constant_data"
 _HDF5_MARK = b"\x89HDF\r\n\x1a\n"
+_NO_MEMORY = re.compile("memory allocation failed|allocate memory", re.IGNORECASE)  # from HDF5
 _REMEDY = "Give a file written by `mnpci fit --out` or `save()`."
 
 
@@ -49,8 +52,10 @@ def save(record: Record, path: PathLike, with_data: bool = True) -> None:
         }
         for name, group in groups.items()
     }
-    with replacing(path) as draft:
-        tree.to_netcdf(draft, engine="h5netcdf", encoding=encoding)
+    # HDF5 never sees the disk: it crashes on a full one, and wants locks that some do not have.
+    content = io.BytesIO()
+    tree.to_netcdf(content, engine="h5netcdf", encoding=encoding)
+    write_bytes(path, content.getbuffer())
 
 
 def _fit_dataset(record: Record) -> xr.Dataset:
@@ -112,36 +117,57 @@ def _checksum(groups: dict[str, xr.Dataset]) -> str:
 
 def load(path: PathLike) -> Record:
     file = as_path(path)
-    _check_mark(file)
     try:
-        return _restored(_read(file))
-    except _Unsuitable as error:
-        raise InputError(f"{file} {error}") from None
+        return _restored(_read(_content(file)))
     except Exception as error:  # HDF5 and its wrappers raise many kinds on a damaged file
-        raise InputError(
-            f"The saved result {file} is damaged ({str(error)[:200]}). Copy it again from its "
-            "source, or fit again."
-        ) from None
+        raise InputError(_complaint(file, error)) from None
+
+
+def _complaint(file: Path, error: Exception) -> str:
+    """The file is called damaged only if nothing else is at fault."""
+    said = " ".join(str(error).split())[:200]
+    if isinstance(error, _Unsuitable):
+        return f"{file} {error}"
+    if isinstance(error, _Unreadable):
+        return f"Cannot read {file}: {error}"
+    if isinstance(error, MemoryError) or _NO_MEMORY.search(str(error)):
+        return f"There is too little memory to load {file}. Free some, or use a larger machine."
+    if isinstance(error, ImportError):
+        return f"Loading {file} needs a package that does not import ({said}). Reinstall pm-mnpci."
+    if isinstance(error, InputError):  # the checksum held
+        return f"{file} holds what this release cannot use ({said}). Upgrade pm-mnpci."
+    return (
+        f"The saved result {file} is damaged ({said}). Copy it again from its source, or fit again."
+    )
+
+
+class _Unreadable(Exception):
+    """The system does not hand over the file."""
 
 
 class _Unsuitable(Exception):
     """The file is whole, but not one that this release can read."""
 
 
-def _check_mark(file: Path) -> None:
+def _content(file: Path) -> bytes:
+    """Read as plain bytes, which no lock of HDF5 holds up."""
     try:
         with file.open("rb") as opened:
-            mark = opened.read(len(_HDF5_MARK))
+            if (mark := opened.read(len(_HDF5_MARK))) == _HDF5_MARK:
+                return mark + opened.read()
+    except PermissionError as error:
+        remedy = "Get permission to read it, or close the program that holds it"
+        raise _Unreadable(f"{error.strerror}. {remedy}.") from None
     except OSError as error:
-        raise InputError(f"Cannot read {file}: {error.strerror}. Check the path.") from None
-    if mark != _HDF5_MARK:
-        raise InputError(f"{file} is not a saved result: it is not netCDF-4. {_REMEDY}")
+        raise _Unreadable(f"{error.strerror}. Check the path.") from None
+    raise _Unsuitable(f"is not a saved result: it is not netCDF-4. {_REMEDY}")
 
 
-def _read(file: Path) -> dict[str, xr.Dataset]:
+def _read(content: bytes) -> dict[str, xr.Dataset]:
+    import h5netcdf  # noqa: F401 (xarray would not report its absence as an ImportError)
     import h5py
 
-    with h5py.File(file, "r") as opened:
+    with h5py.File(io.BytesIO(content), "r") as opened:
         root = {key: opened.attrs.get(key) for key in ("format", "format_version", "checksum")}
     if not isinstance(root["format"], str) or root["format"] != FORMAT:
         raise _Unsuitable(f"is not a result of pm-mnpci. {_REMEDY}")
@@ -150,7 +176,7 @@ def _read(file: Path) -> dict[str, xr.Dataset]:
             f"has format version {found}, and this release reads up to {VERSION}. Upgrade pm-mnpci."
         )
     options: dict[str, Any] = {"decode_times": False, "decode_timedelta": False}
-    with xr.open_datatree(file, engine="h5netcdf", **options) as tree:
+    with xr.open_datatree(io.BytesIO(content), engine="h5netcdf", **options) as tree:
         groups = {name: child.to_dataset().load() for name, child in tree.children.items()}
     if _checksum(groups) != root["checksum"]:
         raise ValueError("its checksum does not match")

@@ -8,7 +8,14 @@ from pathlib import Path
 from typing import TypeVar
 
 from pm_mnpci.errors import InputError, listing
-from pm_mnpci.results.files import PathLike, as_path, write_text
+from pm_mnpci.results.files import (
+    PathLike,
+    as_path,
+    check_writable,
+    make_folder,
+    write_text,
+    writing,
+)
 from pm_mnpci.spec.base import Frozen
 from pm_mnpci.study.saved import FORMAT, Estimator, Outcome, Series, Truth
 
@@ -21,7 +28,14 @@ class Folder:
         self.path = as_path(path)
 
     def check(self, truth: Truth, estimators: Sequence[Estimator]) -> None:
-        """Refuse other samples, or other settings under the same name. It writes nothing."""
+        """Refuse a folder that the study could not use. It leaves the folder as it is."""
+        with writing(f"to the folder {self.path}"):
+            self._check_owner(truth, estimators)
+            existing = next(x for x in (self.path, *self.path.parents) if x.exists())
+            check_writable(existing / f".{STUDY_FILE}")
+
+    def _check_owner(self, truth: Truth, estimators: Sequence[Estimator]) -> None:
+        """Refuse other samples, or other settings under the same name."""
         if (self.path / STUDY_FILE).exists():
             found = _read(self.path / STUDY_FILE, Truth)
             if keys := _differences(found, truth):
@@ -78,15 +92,6 @@ class Folder:
         return self.path / _FITS / f"{estimator.method}.{name}"
 
 
-def make_folder(path: Path) -> None:
-    try:
-        path.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"Cannot write to the folder {path}: {error.strerror}. Choose another --out."
-        ) from None
-
-
 def _differences(found: Truth | Estimator, wanted: Truth | Estimator) -> list[str]:
     keys = sorted({*found.settings, *wanted.settings})
     differing = [key for key in keys if found.settings.get(key) != wanted.settings.get(key)]
@@ -109,7 +114,9 @@ def _read(path: Path, kind: type[F]) -> F:
         plain = dict(json.loads(path.read_text(encoding="utf-8")))
         if (found := plain.pop("format")) == FORMAT:
             return kind(**plain)
-    except (OSError, ValueError, TypeError, KeyError, RecursionError) as error:
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check its permissions.") from None
+    except (ValueError, TypeError, KeyError, RecursionError) as error:
         remedy = "Delete it, and the study fits that sample again" if kind is Outcome else None
         raise InputError(
             f"Cannot read {path} ({str(error)[:200]}). {remedy or 'Restore it, or start afresh'}."

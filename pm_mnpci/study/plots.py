@@ -40,7 +40,7 @@ _AXES = {
     "agreement": "Share of samples with t below 1.96",
 }
 _SERIES = ["design", "model", "method"]
-_SAVED = ("sdmae", "apb", "coverage", "effects", "agreement")
+SAVED = ("sdmae", "apb", "coverage", "effects", "agreement")
 _WIDTH = 5.0
 
 
@@ -56,7 +56,7 @@ def figure(study: "Study", what: str) -> Figure:
 
 def save(study: "Study", folder: Path) -> None:
     with house_style():
-        for what in _SAVED:
+        for what in SAVED:
             if panels := _panels(study, what):
                 with replacing(folder / f"{what}.png") as draft:
                     arranged(panels).savefig(draft, format="png", dpi=120)

@@ -8,9 +8,9 @@ import pandas as pd
 
 from pm_mnpci.errors import InputError
 from pm_mnpci.results.export import export
-from pm_mnpci.results.files import PathLike, as_path, write_text
+from pm_mnpci.results.files import PathLike, as_path, check_writable, make_folder, write_text
 from pm_mnpci.study import effect_tables, tables, text
-from pm_mnpci.study.folder import Folder, make_folder
+from pm_mnpci.study.folder import Folder
 from pm_mnpci.study.saved import Series, Truth
 
 if TYPE_CHECKING:
@@ -76,6 +76,16 @@ class Study:
             export(getattr(self, field.name), path / f"{field.name}.csv")
         write_text(path / "summary.txt", f"{self}\n")
         plots.save(self, path)
+
+
+def check_saving(folder: PathLike) -> None:
+    """Find out before the fits that `Study.save` could not replace an earlier file."""
+    from pm_mnpci.study.plots import SAVED
+
+    names = ["summary.txt", *(f"{x}.csv" for x in _LABELS), *(f"{x}.png" for x in SAVED)]
+    if (path := as_path(folder)).is_dir():
+        for name in names:
+            check_writable(path / name)
 
 
 def load_study(*folders: PathLike) -> Study:

@@ -16,7 +16,7 @@ from pm_mnpci.study import workers
 from pm_mnpci.study.folder import Folder
 from pm_mnpci.study.plan import Options, Plan, Source, make_plan
 from pm_mnpci.study.replication import release, replicate
-from pm_mnpci.study.result import Study, study_of
+from pm_mnpci.study.result import Study, check_saving, study_of
 from pm_mnpci.study.saved import Outcome, Series
 
 
@@ -88,6 +88,7 @@ def carry_out(
     done: list[dict[int, Outcome]] = [{} for _ in estimators]
     if folder is not None:
         folder.claim(plan.truth, estimators)
+        check_saving(folder.path)
         done = [folder.outcomes(estimator) for estimator in estimators]
     missing = [(k, n) for n in numbers for k, own in enumerate(done) if n not in own]
     if missing:

@@ -1,5 +1,9 @@
+import errno
 import json
+import os
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import arviz as az
@@ -84,12 +88,11 @@ def test_saved_without_data(tmp_path):
 
 
 def test_a_failed_write_leaves_the_earlier_file_whole(file, monkeypatch):
-    def fail(tree, path, **options):
-        path.write_bytes(b"half")
-        raise OSError(28, "full")
+    def fail(descriptor):
+        raise OSError(errno.ENOSPC, "full")
 
     before = file.read_bytes()
-    monkeypatch.setattr(xr.DataTree, "to_netcdf", fail)
+    monkeypatch.setattr(os, "fsync", fail)
     with pytest.raises(mnp.InputError, match="No space left"):
         samples.weighted_sum().save(file)
     assert file.read_bytes() == before
@@ -132,6 +135,61 @@ def raise_the_version(file):
 def test_unusable_files(file, spoil, said):
     spoil(file)
     with pytest.raises(mnp.InputError, match=said):
+        mnp.load(file)
+
+
+@pytest.mark.parametrize("mode", ["r", "r+"])
+def test_a_file_that_another_process_holds_opens_and_is_replaced(file, mode):
+    hold = f"import h5py; held = h5py.File({str(file)!r}, {mode!r}); print(flush=True); input()"
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", hold], **pipes) as holder:
+        holder.stdout.readline()
+        assert mnp.load(file).to_dict() == samples.fit().to_dict()
+        samples.weighted_sum().save(file)
+        assert mnp.load(file).to_dict() == samples.weighted_sum().to_dict()
+        holder.communicate(b"\n")
+
+
+def test_a_file_system_without_locks_or_flushing(tmp_path, monkeypatch):
+    opening = h5py.File.__init__
+
+    def without_locks(self, name, *arguments, **options):
+        if isinstance(name, str | os.PathLike):
+            raise OSError(errno.ENOLCK, "unable to lock file")
+        opening(self, name, *arguments, **options)
+
+    def unsupported(descriptor):
+        raise OSError(errno.EINVAL, "cannot flush")
+
+    monkeypatch.setattr(h5py.File, "__init__", without_locks)
+    monkeypatch.setattr(os, "fsync", unsupported)
+    samples.fit().save(tmp_path / "a.nc")
+    assert mnp.load(tmp_path / "a.nc").to_dict() == samples.fit().to_dict()
+
+
+@pytest.mark.parametrize(
+    ("owner", "name", "error", "said"),
+    [
+        (Path, "open", PermissionError(errno.EACCES, "Permission denied"), "Get permission"),
+        (Path, "open", OSError(errno.EMFILE, "Too many open files"), "Too many open files"),
+        (xr, "open_datatree", MemoryError(), "too little memory"),
+        (xr, "open_datatree", OSError("Can't read (memory allocation failed)"), "little memory"),
+    ],
+)
+def test_a_whole_file_is_not_called_damaged(file, monkeypatch, owner, name, error, said):
+    def fail(*arguments, **options):
+        raise error
+
+    with monkeypatch.context() as patch, pytest.raises(mnp.InputError, match=said) as caught:
+        patch.setattr(owner, name, fail)
+        mnp.load(file)
+    assert "is damaged" not in str(caught.value)
+
+
+@pytest.mark.parametrize("package", ["h5py", "h5netcdf"])
+def test_a_missing_package_is_named(file, monkeypatch, package):
+    monkeypatch.setitem(sys.modules, package, None)
+    with pytest.raises(mnp.InputError, match=f"needs a package.*{package}"):
         mnp.load(file)
 
 
