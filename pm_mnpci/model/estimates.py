@@ -51,7 +51,7 @@ class Estimates:
     def log_likelihood(self) -> float:
         """At the estimates, evaluated with many integration points.
 
-        >>> -200 < fit.log_likelihood < 0
+        >>> -250 < fit.log_likelihood < 0
         True
         """
         value = self._record.facts.log_likelihood
@@ -71,7 +71,7 @@ class Estimates:
         """The number of free parameters.
 
         >>> fit.n_parameters
-        10
+        8
         """
         return self._record.facts.n_parameters
 

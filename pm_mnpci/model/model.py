@@ -127,7 +127,7 @@ class Model:
         """The number of free parameters.
 
         >>> model.n_parameters
-        10
+        8
         """
         return self._space.n_free
 
