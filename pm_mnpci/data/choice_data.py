@@ -16,6 +16,7 @@ from pm_mnpci.data.formats import Reading, load
 from pm_mnpci.data.levels import encode
 from pm_mnpci.data.names import code_key
 from pm_mnpci.data.sample import Sample
+from pm_mnpci.data.set_cells import originals_of
 from pm_mnpci.errors import InputError, listing, unknown
 from pm_mnpci.spec.data import DEFAULT_COLUMNS, DataSpec
 
@@ -326,6 +327,8 @@ class ChoiceData:
     ) -> "ChoiceData":
         """`value * factor + amount` in a column; what is derived from it follows.
 
+        A derived column keeps the cells that its formula sets, such as an opt-out's price of 0.
+
         >>> data.changed("invc", [0], amount=10).numeric("invc")[0].tolist()
         [69.0, 25.0, 10.0, 31.0]
         """
@@ -339,7 +342,8 @@ class ChoiceData:
         if source.kind == "attribute" and not set(names) & set(grid.attributes[source.name]):
             having = listing(grid.attributes[source.name])
             raise InputError(f"{source.name!r} has columns only for {having}. Change one of those.")
-        grid = grid.with_change(source, names, float(factor), float(amount))
+        originals = originals_of(grid, source, self.available)
+        grid = grid.with_change(source, names, float(factor), float(amount), originals)
         return ChoiceData(replace(self._sample, grid=grid))
 
     def to_frame(self) -> pd.DataFrame:

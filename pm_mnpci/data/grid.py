@@ -10,6 +10,7 @@ import numpy as np
 from pm_mnpci.data.evaluation import evaluate
 from pm_mnpci.data.expressions import Expression
 from pm_mnpci.data.names import fold
+from pm_mnpci.data.set_cells import set_cells
 from pm_mnpci.data.table import Table
 from pm_mnpci.data.values import Values, side_by_side
 from pm_mnpci.errors import InputError, listing
@@ -27,6 +28,7 @@ class Change(NamedTuple):
     alternatives: tuple[str, ...]
     factor: float
     amount: float
+    originals: tuple[Source, ...] | None = None  # cells that ignore these are left alone
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,11 +119,11 @@ class Grid:
                 expression = self.derived[source.name]
                 inputs = self.inputs(expression, source.name)
                 values = evaluate(expression, {name: known[s] for name, s in inputs.items()})
-                known[source] = self._changed(source, values)
+                known[source] = self._changed(source, values, known)
             elif source.kind == "attribute":
                 known[source] = self._attribute(source.name)
             elif source.kind == "column":
-                known[source] = self._changed(source, self.unchanged(source.name))
+                known[source] = self._changed(source, self.unchanged(source.name), known)
             else:
                 known[source] = self._alternative_names()
         return known
@@ -150,16 +152,29 @@ class Grid:
         numbers = self.table.style.read(self.alternatives)[0][None, :]
         return Values(numbers, np.arange(count)[None, :], self.alternatives, [False] * count, True)
 
-    def _changed(self, source: Source, values: Values) -> Values:
+    def _changed(self, source: Source, values: Values, known: Mapping[Source, Values]) -> Values:
         for change in self.changes:
             if change.source == source:
                 hit = np.array([name in change.alternatives for name in self.alternatives])
+                if change.originals is not None:
+                    hit = hit & ~set_cells(self, source, change.originals, known)
                 moved = values.numbers * change.factor + change.amount
                 values = Values(moved if hit.all() else np.where(hit, moved, values.numbers))
         return values
 
+    def set_cells(self, source: Source, originals: tuple[Source, ...] | None) -> np.ndarray:
+        """Where a derived column has its value whatever its originals hold."""
+        if originals is None:
+            return np.zeros(self.shape, dtype=bool)
+        return set_cells(self, source, originals, self._compute([source]))
+
     def with_change(
-        self, source: Source, alternatives: Sequence[str], factor: float, amount: float
+        self,
+        source: Source,
+        alternatives: Sequence[str],
+        factor: float,
+        amount: float,
+        originals: tuple[Source, ...] | None = None,
     ) -> "Grid":
         """A wide column is one number, so its owner's change is seen from every alternative."""
         if source.kind == "attribute":
@@ -173,7 +188,7 @@ class Grid:
                 for name in alternatives
             )
             targets, reach = [source], self.alternatives if source in owned else tuple(alternatives)
-        added = tuple(Change(target, reach, factor, amount) for target in targets)
+        added = tuple(Change(target, reach, factor, amount, originals) for target in targets)
         return replace(self, changes=self.changes + added)
 
     def with_alternatives(self, alternatives: tuple[str, ...], places: np.ndarray) -> "Grid":

@@ -99,6 +99,12 @@ def from_dataset(dataset: xr.Dataset, spec: DataSpec) -> ChoiceData:
         ) from None
 
 
+def _change(source: Any, names: Any, factor: float, amount: float, originals: Any = None) -> Change:
+    """The first release stored no originals, and its changes moved every cell."""
+    sources = None if originals is None else tuple(Source(*parts) for parts in originals)
+    return Change(Source(*source), tuple(names), float(factor), float(amount), sources)
+
+
 def _restored(dataset: xr.Dataset, layout: dict[str, Any], spec: DataSpec) -> Sample:
     def array(name: str) -> Any:
         return np.array(dataset[name].to_numpy()) if name in dataset else None
@@ -119,10 +125,7 @@ def _restored(dataset: xr.Dataset, layout: dict[str, Any], spec: DataSpec) -> Sa
         block_grid(columns, labels, tuple(layout["alternatives"]), "the saved result"),
         attributes=layout["attributes"],
         derived=parse_derived(layout["derived"]),
-        changes=tuple(
-            Change(Source(*source), tuple(names), float(factor), float(amount))
-            for source, names, factor, amount in layout["changes"]
-        ),
+        changes=tuple(_change(*parts) for parts in layout["changes"]),
     )
     chosen, weights, respondents = map(array, _OPTIONAL)
     if chosen is not None:

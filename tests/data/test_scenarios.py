@@ -1,3 +1,4 @@
+import json
 import pickle
 
 import numpy as np
@@ -38,7 +39,74 @@ def test_a_wide_column_is_one_number_under_both_names(wide, column, places):
 
 def test_changes_to_raw_and_derived_columns_compose(wide):
     changed = wide.changed("cost", [0], amount=1).changed("CO", None, 10).changed("cost", [0], 2)
-    assert changed.numeric("cost").tolist() == [[42, 0], [2, 200], [102, 400]]
+    # The second traveller has a season ticket, and still rides the bus for nothing.
+    assert changed.numeric("cost").tolist() == [[42, 0], [0, 200], [102, 400]]
+
+
+def offers(**derive):
+    """Two people, of whom the second has a season ticket. The first one's bus is truly free."""
+    frame = {
+        "case": [1, 1, 1, 2, 2, 2],
+        "mode": ["bus", "car", "none"] * 2,
+        "fare": [0, 8, 5, 4, 300, 5],
+        "blank": [0, 8, None, 4, 300, None],
+        "filler": [0, 8, -99, 4, 300, -99],
+        "small": [0, 0.8, 0.5, 0.4, 0.3, 0.5],
+        "toll": [0, 1, 0, 0, 1, 0],
+        "season": [0, 0, 0, 1, 1, 1],
+        "ticket": [1, 1, 1, 2, 2, 2],
+        "discount": [0.5, 0.5, 0.5, 1, 1, 1],
+        "riders": [2, 2, 2, 0, 0, 0],
+        "seat": ["soft", "hard", None] * 2,
+    }
+    keys = {"situation": "case", "alternative": "mode", "choice": None}
+    return ChoiceData.from_long(frame, **keys, derive=derive)
+
+
+OPT_OUT, HOLDER, NO_CELL = [[0, 0, 1], [0, 0, 1]], [[0, 0, 0], [1, 1, 1]], [[0, 0, 0], [0, 0, 0]]
+
+
+@pytest.mark.parametrize(
+    ("derive", "set_cells"),
+    [
+        ({"fare": "fare * (alternative != 'none')"}, OPT_OUT),
+        ({"x": "(alternative in ['bus', 'car']) * blank / 100"}, OPT_OUT),
+        ({"x": "blank * (not missing(blank))"}, OPT_OUT),
+        ({"x": "filler * (filler != -99)"}, OPT_OUT),
+        ({"x": "fare * (alternative != 'none') + 99 * (alternative == 'none')"}, OPT_OUT),
+        ({"x": "toll * (alternative != 'none')"}, OPT_OUT),
+        ({"x": "(seat == 'soft') * (alternative != 'none')"}, OPT_OUT),
+        ({"x": "fare * (1 - season)"}, HOLDER),
+        ({"x": "small * (1 - season)"}, HOLDER),
+        ({"x": "fare - fare * season"}, HOLDER),
+        ({"x": "fare * (2 - ticket)"}, HOLDER),
+        ({"x": "fare * (1 - discount)"}, HOLDER),
+        ({"x": "fare * (1 - season) + 2 * season"}, HOLDER),
+        ({"fare": "fare * riders"}, HOLDER),
+        ({"x": "log(paid + 1)", "paid": "pays * fare", "pays": "season == 0"}, HOLDER),
+        ({"x": "min(fare, 100) * (season == 0)"}, HOLDER),
+        ({"x": "max(fare - 10, 0) * (season == 0)"}, HOLDER),
+        ({"x": "fare * (season == 0 or alternative == 'car')"}, [[0, 0, 0], [1, 0, 1]]),
+        ({"x": "fare * (season == 0) + toll"}, NO_CELL),
+        ({"x": "toll + fare * (alternative == 'bus')"}, NO_CELL),
+        ({"x": "fare / 60"}, NO_CELL),
+        ({"x": "min(fare, 6)"}, NO_CELL),
+        ({"x": "fare * riders"}, NO_CELL),
+        ({"x": "fare > 6"}, NO_CELL),
+        ({"x": "missing(blank)"}, NO_CELL),
+        ({"x": "3 * (alternative == 'bus')"}, NO_CELL),
+    ],
+    ids=str,
+)
+def test_a_change_leaves_alone_what_the_formula_sets(derive, set_cells):
+    data, column = offers(**derive), next(iter(derive))
+    rise = data.changed(column, None, amount=5).numeric(column) - data.numeric(column)
+    np.testing.assert_allclose(rise, 5 * (1 - np.array(set_cells)))
+
+
+def test_the_set_cells_follow_their_switch():
+    changed = offers(x="fare * (1 - season)").changed("x", None, amount=5)
+    assert changed.changed("season", None, 0).numeric("x").tolist() == [[5, 13, 10], [9, 305, 10]]
 
 
 def test_keep_is_not_applied_again(trips, long_keys):
@@ -138,6 +206,16 @@ def test_saved_data_still_derives(wide, tmp_path):
     assert set(loaded.columns) == {"cost", "CO", "GA", "BUS_CO", "CAR_CO"}
     assert loaded.changed("CO", [0], 2).numeric("cost").tolist() == [[4, 0], [0, 21], [10, 41]]
     assert loaded.respondents.tolist() == [0, 0, 1]
+
+
+def test_a_saved_change_means_what_it_meant(tmp_path):
+    changed = offers(x="fare * (1 - season)").changed("x", None, amount=5)
+    assert saved(changed, ["x"], tmp_path).numeric("x").tolist() == [[5, 13, 10], [0, 0, 0]]
+    dataset = to_dataset(changed, ["x"])
+    layout = json.loads(dataset.attrs["layout"])
+    layout["changes"] = [[["derived", "x"], ["bus", "car", "none"], 1, 5]]  # the first release's
+    dataset.attrs["layout"] = json.dumps(layout)
+    assert from_dataset(dataset, spec_of(changed)).numeric("x").tolist() == [[5, 13, 10], [5, 5, 5]]
 
 
 def test_saved_data_with_awkward_names(trips, long_keys, assert_is_trips, tmp_path):

@@ -1,0 +1,58 @@
+"""A change to a column, settled on the whole data so that every chunk of it gets the same."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pm_mnpci.data.choice_data import ChoiceData
+from pm_mnpci.data.grid import Change
+from pm_mnpci.data.set_cells import originals_of
+
+
+@dataclass(frozen=True)
+class Edit:
+    """What `ChoiceData.changed` does, to repeat on any part of the same data."""
+
+    changes: tuple[Change, ...]
+
+    @classmethod
+    def of(
+        cls, data: ChoiceData, column: str, where: list[int] | None, factor: float, amount: float
+    ) -> "Edit":
+        earlier = len(data._sample.grid.changes)
+        return cls(data.changed(column, where, factor, amount)._sample.grid.changes[earlier:])
+
+    def applied(self, data: ChoiceData) -> ChoiceData:
+        grid = replace(data._sample.grid, changes=data._sample.grid.changes + self.changes)
+        return ChoiceData(replace(data._sample, grid=grid))
+
+    @property
+    def forced(self) -> "Edit":
+        """The same change, also in the cells that a derivation sets."""
+        return Edit(tuple(change._replace(originals=None) for change in self.changes))
+
+
+def cells_of(data: ChoiceData, column: str) -> np.ndarray:
+    """(N, J) numbers, unchecked: NaN where the alternative is not on offer or has none."""
+    grid = data._sample.grid
+    return np.where(data.available, grid.values(grid.source(column)).numbers, np.nan)
+
+
+def left_alone(data: ChoiceData, column: str) -> np.ndarray:
+    """(N, J): the cells on offer that the column's formula sets, which no change moves."""
+    grid = data._sample.grid
+    source = grid.source(column)
+    return data.available & grid.set_cells(source, originals_of(grid, source, data.available))
+
+
+def formula_of(data: ChoiceData, column: str) -> str | None:
+    """The column's entry in `derive`, if it has one."""
+    grid = data._sample.grid
+    source = grid.source(column)
+    return grid.derived[source.name].text if source.kind == "derived" else None
+
+
+def hides_a_column(data: ChoiceData, column: str) -> bool:
+    """Whether a derived column has the name of one in the file."""
+    grid = data._sample.grid
+    return grid.find(column, within=data.resolve(column)) is not None
