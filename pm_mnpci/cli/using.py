@@ -1,6 +1,9 @@
 """The commands that use a saved result: predict, effects, compare and report."""
 
 import sys
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -75,37 +78,48 @@ def effects(
     out: TableFile = None,
 ) -> None:
     """Show what changes do to the shares; by default, the elasticities."""
-    from pm_mnpci.results.text import paragraph, table_text
-
     if sum([bool(change), marginal, wtp is not None]) > 1:
         raise InputError("--change, --marginal and --wtp give different tables. Keep one.")
     _check_out(out, result_file, data)
     result = _load(result_file)
     own = _read(result, data)
-    if change:
-        table = result.effects(change, own)
-        shown = table[["base", "scenario", "change", "std_error", "lower", "upper"]]
-        print(
-            table_text(shown, f"Shares under {'; '.join(change)}, with the change's 95% interval")
-        )
-        spread = result.effect_distribution(change, own)["change"].unstack("alternative")
-        print("\n" + table_text(spread[table.index], "Change in probability over the sample"))
-    else:
-        if wtp is not None:
-            table = result.willingness_to_pay(wtp, data=own)
-            title = (
-                f"Willingness to pay in {wtp} for one unit less: the median, with its 95% interval"
-            )
-            key = (
-                "The median is over the situations where both have a slope. flat: share where the "
-                f"ratio is zero. undefined: where {wtp} has no slope. The mean counts the zeros."
-            )
-        else:
-            table = (result.marginal_effects if marginal else result.elasticities)(data=own)
-            title = f"{'Marginal effects' if marginal else 'Elasticities'}, with 95% intervals"
-            key = "flat: share of situations where no utility responds. undefined: where one jumps."
-        print(f"{table_text(table, title)}\n\n{paragraph(key)}")
+    with _warnings_last():
+        table = _scenario(result, change, own) if change else _slopes(result, own, marginal, wtp)
+        _notes(table.attrs["notes"])
     _finish(table, out, result)
+
+
+def _scenario(
+    result: "mnp.Result", change: list[str], data: "mnp.ChoiceData | None"
+) -> "pd.DataFrame":
+    from pm_mnpci.results.text import table_text
+
+    table = result.effects(change, data)
+    shown = table[["base", "scenario", "change", "std_error", "lower", "upper"]]
+    print(table_text(shown, f"Shares under {'; '.join(change)}, with the change's 95% interval"))
+    spread = result.effect_distribution(change, data)["change"].unstack("alternative")
+    print("\n" + table_text(spread[table.index], "Change in probability over the sample"))
+    return table
+
+
+def _slopes(
+    result: "mnp.Result", data: "mnp.ChoiceData | None", marginal: bool, wtp: str | None
+) -> "pd.DataFrame":
+    from pm_mnpci.results.text import paragraph, table_text
+
+    if wtp is not None:
+        table = result.willingness_to_pay(wtp, data=data)
+        title = f"Willingness to pay in {wtp} for one unit less: the median, with its 95% interval"
+        key = (
+            "The median is over the situations where both have a slope. flat: share where the "
+            f"ratio is zero. undefined: where {wtp} has no slope. The mean counts the zeros."
+        )
+    else:
+        table = (result.marginal_effects if marginal else result.elasticities)(data=data)
+        title = f"{'Marginal effects' if marginal else 'Elasticities'}, with 95% intervals"
+        key = "flat: share of situations where no utility responds. undefined: where one jumps."
+    print(f"{table_text(table, title)}\n\n{paragraph(key)}")
+    return table
 
 
 def compare(
@@ -183,6 +197,7 @@ def report(
     ] = None,
 ) -> None:
     """Write the HTML report of a result."""
+    from pm_mnpci.results.scenarios import remarks
     from pm_mnpci.results.text import paragraph, posterior_check, table_text
 
     out = out or (result_file if result_file.is_dir() else result_file.parent) / "report.html"
@@ -190,7 +205,11 @@ def report(
         check_writable(out)
         result, other = _load(result_file), None if against is None else _load(against)
         heading = {"title": title} if title else {}
-        result.report(out, changes=change or (), against=other, **heading)
+        with _warnings_last():
+            result.report(out, changes=change or (), against=other, **heading)
+            if change:
+                said = remarks(result._record, result._record.own_data("a scenario"), change)
+                _notes(remark.text for remark in said if not remark.is_warning)
         if other is not None:
             verdict, table = posterior_check(result._record, other._record)
             print(f"{table_text(table)}\n\n{paragraph(verdict)}")
@@ -236,6 +255,25 @@ def _read(result: "mnp.Result", data: Path | None) -> "mnp.ChoiceData | None":
     for line in (*own.notes, *own.warnings):
         note(printable(line))
     return own
+
+
+def _notes(lines: Iterable[str]) -> None:
+    from pm_mnpci.results.text import printable
+
+    for line in lines:
+        note(f"Note: {printable(line)}")
+
+
+@contextmanager
+def _warnings_last() -> Iterator[None]:
+    """Python's warnings as plain lines, once each, below the table where they will be seen."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        try:
+            yield
+        finally:
+            for text in dict.fromkeys(str(warning.message) for warning in caught):
+                note(f"Warning: {text}")
 
 
 def _check_out(out: Path | None, *inputs: Path | None) -> None:

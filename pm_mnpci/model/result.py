@@ -21,9 +21,11 @@ from pm_mnpci.results import (
     slopes,
     storage,
     uncertainty,
+    willingness,
 )
 from pm_mnpci.results.changes import as_changes
 from pm_mnpci.results.files import PathLike, write_text
+from pm_mnpci.results.remarks import announce, announced
 from pm_mnpci.results.tables import PERCENTILES
 
 if TYPE_CHECKING:
@@ -93,12 +95,16 @@ class Result(Estimates):
         A change reads "cost[SM] * 0.9", "cost[SM, CAR] + 5", "cost - 10%", "cost[SM] = 0" or
         "without SM". Several apply together. Derived columns follow their inputs.
 
+        The table's `attrs` hold `notes`, on the column and unit that were changed, and `warnings`,
+        if the scenario leaves the fitted data or passes a given cut-off. Those are also issued.
+
         >>> bool(fit.effects("invt[train] - 20%").loc["train", "change"] > 0)
         True
         """
         record = self._record
         with working():
-            return scenarios.effects(record, record.data_for(data, "a scenario"), changes)
+            table = scenarios.effects(record, record.data_for(data, "a scenario"), changes)
+        return announced(table)
 
     def effect_distribution(
         self, changes: Names, data: Any = None, *, percentiles: Sequence[float] = PERCENTILES
@@ -111,7 +117,7 @@ class Result(Estimates):
         """
         own = self._record.data_for(data, "a scenario")
         with working():
-            return scenarios.effect_distribution(self._record, own, changes, percentiles)
+            return announced(scenarios.effect_distribution(self._record, own, changes, percentiles))
 
     def marginal_effects(self, columns: Names | None = None, data: Any = None) -> pd.DataFrame:
         """The change in each `share` per unit added to a `column` `of` one alternative.
@@ -145,12 +151,14 @@ class Result(Estimates):
         where only cost has one, so that the ratio is zero, and `undefined` the share where cost has
         none. `mean` counts the zeros, and leaves out what is undefined.
 
+        It warns if utility rises with `cost`, or if that slope cannot be told from zero.
+
         >>> list(fit.willingness_to_pay(cost="invc").columns)
         ['estimate', 'std_error', 'lower', 'upper', 'mean', 'flat', 'undefined']
         """
         own = self._record.data_for(data, "willingness to pay")
         with working():
-            return slopes.willingness_to_pay(self._record, own, cost, columns)
+            return announced(willingness.willingness_to_pay(self._record, own, cost, columns))
 
     def cross_validate(
         self,
@@ -230,6 +238,9 @@ class Result(Estimates):
         other = None if against is None else record_of(against)
         with working():
             write_text(path, page(self._record, title, listed, other))
+            if listed:
+                own = self._record.own_data("a scenario")
+                announce(scenarios.remarks(self._record, own, listed))
 
     def predictive(self, *, prior: bool = False, seed: int = 0) -> Any:
         """A new `idata` with `posterior_predictive`, and if asked `prior` and `prior_predictive`.

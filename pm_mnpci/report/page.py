@@ -27,6 +27,8 @@ class Section:
     guide: str
     panels: list[Panel] = field(default_factory=list)
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    notes: Sequence[str] = ()
+    warnings: Sequence[str] = ()
 
 
 @cache
@@ -94,6 +96,8 @@ def _scenario(record: Record, changes: Sequence[str]) -> Iterator[Section]:
             f"The predicted shares before and after: {'; '.join(changes)}. {_caveat(record)}",
             prediction_plots.effects(table, changes),
             {"Shares": shares, "Change in probability over the sample": spread[table.index]},
+            table.attrs["notes"],
+            table.attrs["warnings"],
         )
 
 

@@ -12,6 +12,7 @@ from pm_mnpci.report.panels import Panel, arranged
 from pm_mnpci.results import prediction, scenarios
 from pm_mnpci.results.changes import as_changes
 from pm_mnpci.results.record import Record
+from pm_mnpci.results.remarks import announced
 
 
 class Plots:
@@ -84,7 +85,7 @@ class Plots:
         2
         """
         table = scenarios.effects(self._record, self._record.data_for(data, "a scenario"), changes)
-        return _figure(prediction_plots.effects(table, as_changes(changes)))
+        return _figure(prediction_plots.effects(announced(table), as_changes(changes)))
 
     def calibration(self, data: Any = None) -> Figure:
         """How often alternatives were chosen, against their predicted probability.

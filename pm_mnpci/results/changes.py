@@ -2,11 +2,13 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from numpy import ndarray
 
 from pm_mnpci.data import ChoiceData
+from pm_mnpci.data.edits import Edit, formula_of
 from pm_mnpci.errors import InputError, listing
 from pm_mnpci.problem.layout import Layout
 
@@ -27,30 +29,66 @@ def as_changes(changes: str | Sequence[str]) -> tuple[str, ...]:
     return tuple(text.strip() for text in listed)
 
 
-def apply(data: ChoiceData, changes: Sequence[str]) -> ChoiceData:
-    """The data after each change in turn. Derived columns follow their inputs."""
+@dataclass(frozen=True)
+class Step:
+    """One change as read. Without an `edit`, it withdraws its alternatives."""
+
+    text: str
+    alternatives: list[int] | None
+    column: str = ""
+    edit: Edit | None = None
+
+    def applied(self, data: ChoiceData) -> ChoiceData:
+        if self.edit is None:
+            return data.without([data.alternatives[j] for j in self.alternatives or ()])
+        return self.edit.applied(data)
+
+
+def read(data: ChoiceData, changes: Sequence[str]) -> list[Step]:
+    """The changes, ready for the data or any part of it."""
+    steps = []
     for text in changes:
         try:
-            data = _apply_one(data, text)
+            steps.append(_step(data, text))
+            data = steps[-1].applied(data)
         except InputError as error:
             raise InputError(f"In the change {text!r}: {error}") from None
+    return steps
+
+
+def after(data: ChoiceData, steps: Sequence[Step]) -> ChoiceData:
+    """The data after each step in turn. Derived columns follow their inputs."""
+    for step in steps:
+        data = step.applied(data)
     return data
+
+
+def apply(data: ChoiceData, changes: Sequence[str]) -> ChoiceData:
+    return after(data, read(data, changes))
 
 
 def check(layout: Layout, data: ChoiceData, changes: Sequence[str]) -> None:
     """Refuse a change that misses the model, which would be reported as having no effect."""
-    for text in changes:
-        arithmetic = _ARITHMETIC.fullmatch(text)
-        changed = apply(data, [text])
-        if _withdrawn(data, text) is not None or not arithmetic:
+    steps = read(data, changes)
+    for step in steps:
+        if step.edit is None or all((x.factor, x.amount) == (1, 0) for x in step.edit.changes):
             continue
-        if _factor_and_amount(*arithmetic.groups()[1:]) != (1, 0) and not reaches(
-            layout, data, changed
+        # It may count only with the others, as a fare does once season tickets are withdrawn.
+        others = [other for other in steps if other is not step]
+        if reaches(layout, data, step.applied(data)) or (
+            others and reaches(layout, after(data, others), after(data, steps))
         ):
+            continue
+        if reaches(layout, data, step.edit.forced.applied(data)):
             raise InputError(
-                f"The change {text!r} alters nothing that the model reads. It reads "
-                f"{listing(layout.columns) or 'no column'}; change one of those where it applies."
+                f"The change {step.text!r} alters nothing: it reaches only cells that "
+                f'{step.column} = "{formula_of(data, step.column)}" sets, whatever the original '
+                "holds. Change the column that switches them, or name other alternatives."
             )
+        raise InputError(
+            f"The change {step.text!r} alters nothing that the model reads. It reads "
+            f"{listing(layout.columns) or 'no column'}; change one of those where it applies."
+        )
 
 
 def reaches(layout: Layout, data: ChoiceData, changed: ChoiceData) -> bool:
@@ -81,12 +119,14 @@ def columns_read(layout: Layout) -> dict[str, list[int]]:
     }
 
 
-def _apply_one(data: ChoiceData, text: str) -> ChoiceData:
+def _step(data: ChoiceData, text: str) -> Step:
     if (withdrawn := _withdrawn(data, text)) is not None:
-        return data.without([data.alternatives[j] for j in withdrawn])
+        return Step(text, withdrawn)
     if not (match := _ARITHMETIC.fullmatch(text)):
         raise InputError(f"It cannot be read. {_FORMS}")
-    return data.changed(*_target(data, match[1].strip()), *_factor_and_amount(*match.groups()[1:]))
+    column, where = _target(data, match[1].strip())
+    edit = Edit.of(data, column, where, *_factor_and_amount(*match.groups()[1:]))
+    return Step(text, where, column, edit)
 
 
 def _withdrawn(data: ChoiceData, text: str) -> list[int] | None:

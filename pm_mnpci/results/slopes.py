@@ -1,10 +1,10 @@
-"""Marginal effects, elasticities and willingness to pay.
+"""Marginal effects and elasticities.
 
 The probit kernel gives exact slopes in the utilities. The utilities' own slopes come from a tiny
 increase in the data, so they pass through derived columns, covariates and "range" alike.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +12,7 @@ import pandas as pd
 from numpy import ndarray
 
 from pm_mnpci.data import ChoiceData, weights_of
+from pm_mnpci.data.edits import Edit, formula_of, left_alone
 from pm_mnpci.errors import InputError, listing
 from pm_mnpci.kernels.blocks import from_blocks
 from pm_mnpci.kernels.plan import Rule
@@ -21,7 +22,7 @@ from pm_mnpci.problem.layout import Layout
 from pm_mnpci.results import changes, uncertainty
 from pm_mnpci.results.probabilities import Predictor
 from pm_mnpci.results.record import Record
-from pm_mnpci.results.tables import weighted_percentiles
+from pm_mnpci.results.remarks import Remark, attached, cells_counted, column_meant
 from pm_mnpci.results.uncertainty import Evaluate, Statistic
 
 ALL = "(all)"
@@ -37,16 +38,20 @@ class Move:
     column: str
     alternative: int | None
     step: float
-    relative: bool = False
+    edit: Edit
+
+    @classmethod
+    def of(
+        cls, data: ChoiceData, column: str, j: int | None, step: float, relative: bool = False
+    ) -> "Move":
+        size = (1 + step, 0.0) if relative else (1.0, step)
+        return cls(column, j, step, Edit.of(data, column, None if j is None else [j], *size))
 
     def applied(self, data: ChoiceData) -> ChoiceData:
-        where = None if self.alternative is None else [self.alternative]
-        if self.relative:
-            return data.changed(self.column, where, factor=1 + self.step)
-        return data.changed(self.column, where, amount=self.step)
+        return self.edit.applied(data)
 
 
-class _Moved:
+class Moved:
     """A design after a move, and the situations in which it jumps."""
 
     def __init__(self, base: Design, data: ChoiceData, move: Move) -> None:
@@ -86,11 +91,13 @@ def _moves(layout: Layout, data: ChoiceData, column: str, each: bool = False) ->
     numbers, offered = np.stack(list(cells.values()), axis=1), data.available[:, list(cells)]
     step = _STEP * (np.abs(numbers[offered]).mean() or 1.0)
     personal = not (each or faults or varies_between_alternatives(numbers, offered))
-    moves = [Move(column, None, step)] if personal else [Move(column, j, step) for j in cells]
-    return [move for move in moves if changes.reaches(layout, data, move.applied(data))]
+    owners: list[int | None] = [None] if personal else [*cells]
+    moves = [Move.of(data, column, j, step) for j in owners]
+    # An alternative whose cells a derivation sets keeps its rows, and is flat in them.
+    return [x for x in moves if changes.reaches(layout, data, x.edit.forced.applied(data))]
 
 
-def _chosen_moves(
+def chosen_moves(
     layout: Layout, data: ChoiceData, columns: str | Sequence[str] | None, each: bool = False
 ) -> Iterator[Move]:
     numeric = [name for name in layout.columns if name not in layout.encoding.levels]
@@ -105,7 +112,18 @@ def _chosen_moves(
         yield from moves
 
 
-def _ratio(above: ndarray, below: ndarray) -> ndarray:
+def derivation_notes(data: ChoiceData, moves: Iterable[Move]) -> Iterator[Remark]:
+    """The unit of each derived column, and its cells that have no slope."""
+    for column in dict.fromkeys(move.column for move in moves):
+        if formula_of(data, column) is not None:
+            text = f"{column!r} is {column_meant(data, column)}."
+            if (alone := left_alone(data, column)).any():
+                counted = cells_counted(data, alone, data.available)
+                text += f" Left alone: {counted}, which the formula sets."
+            yield Remark(text)
+
+
+def ratio(above: ndarray, below: ndarray) -> ndarray:
     shape = np.broadcast_shapes(above.shape, below.shape)
     return np.divide(above, below, out=np.full(shape, np.nan), where=below != 0)
 
@@ -115,15 +133,15 @@ def share_slopes(
 ) -> pd.DataFrame:
     """The slopes of the weighted shares: per unit, or as elasticities if `relative`."""
     layout = record.layout
-    moves = list(_chosen_moves(layout, data, columns))
+    moves = list(chosen_moves(layout, data, columns))
     if not moves:
         raise InputError("The model reads no numeric column, so it has no slopes. Add one.")
     if relative:
-        moves = [Move(move.column, move.alternative, _STEP, True) for move in moves]
+        moves = [Move.of(data, move.column, move.alternative, _STEP, True) for move in moves]
 
     def prepare(chunk: ChoiceData) -> Evaluate:
         predictor, weights = Predictor.of(layout, chunk, record.estimate.values), weights_of(chunk)
-        moved = [_Moved(predictor.design, chunk, move) for move in moves]
+        moved = [Moved(predictor.design, chunk, move) for move in moves]
 
         def evaluate(values: ndarray, rule: Rule) -> tuple[ndarray, ...]:
             chances, log_slopes = predictor.with_slopes(values, rule)
@@ -144,8 +162,8 @@ def share_slopes(
 
     def finish(sums: ndarray, counts: ndarray, shares: ndarray) -> ndarray:
         sums, counts, shares = (array.sum(axis=0) for array in (sums, counts, shares))
-        figures = _ratio(sums, shares if relative else np.array(shares.sum()))
-        cases = _ratio(counts[:, :2], counts[:, 2:]).T[..., None]
+        figures = ratio(sums, shares if relative else np.array(shares.sum()))
+        cases = ratio(counts[:, :2], counts[:, 2:]).T[..., None]
         return np.stack(np.broadcast_arrays(figures, *cases))
 
     statistic = Statistic(prepare, finish, copies=1 + len(moves))
@@ -157,75 +175,5 @@ def share_slopes(
     ]
     index = pd.MultiIndex.from_tuples(labels, names=["column", "of", "share"])
     table = uncertainty.table(estimate[0], draws[:, 0], index)
-    return table.assign(flat=estimate[1].ravel(), undefined=estimate[2].ravel())
-
-
-def willingness_to_pay(
-    record: Record, data: ChoiceData, cost: str, columns: str | Sequence[str] | None
-) -> pd.DataFrame:
-    """The change in cost that offsets a unit of each column, for each alternative."""
-    layout = record.layout
-    prices = {move.alternative: move for move in _chosen_moves(layout, data, str(cost), each=True)}
-    moves = [
-        move
-        for move in _chosen_moves(layout, data, columns, each=columns is not None)
-        if move.alternative in prices and move.column != data.resolve(str(cost))
-    ]
-    if not moves:
-        raise InputError(
-            f"No alternative has both {cost!r} and another numeric column of the model, so there "
-            "is nothing to pay for. Name other columns."
-        )
-
-    def prepare(chunk: ChoiceData) -> Evaluate:
-        predictor = Predictor.of(layout, chunk, record.estimate.values)
-        moved = {x: _Moved(predictor.design, chunk, x) for x in (*moves, *prices.values())}
-
-        def evaluate(values: ndarray, rule: Rule) -> tuple[ndarray, ...]:
-            net = _net_slopes(predictor, moved, values, rule)
-            ratios = [_ratio(net[move], net[prices[move.alternative]]) for move in moves]
-            weights = [weights_of(chunk) * moved[move].offered for move in moves]
-            return np.stack(ratios, axis=1), np.stack(weights, axis=1)
-
-        return evaluate
-
-    def finish(ratios: ndarray, weights: ndarray) -> ndarray:
-        defined, total = weights * ~np.isnan(ratios), weights.sum(axis=0)
-        pairs = zip(ratios.T, (defined * (ratios != 0)).T, strict=True)
-        return np.array(
-            [
-                [weighted_percentiles(own, counted, [50])[0] for own, counted in pairs],
-                _ratio((np.nan_to_num(ratios) * defined).sum(axis=0), defined.sum(axis=0)),
-                _ratio((weights * (ratios == 0)).sum(axis=0), total),
-                _ratio((weights - defined).sum(axis=0), total),
-            ]
-        )
-
-    statistic = Statistic(prepare, finish, copies=1 + len(moves) + len(prices))
-    estimate, draws = uncertainty.with_draws(record, data, statistic)
-    labels = [(move.column, layout.alternatives[move.alternative or 0]) for move in moves]
-    index = pd.MultiIndex.from_tuples(labels, names=["column", "of"])
-    table = uncertainty.table(estimate[0], draws[:, 0], index)
-    return table.assign(mean=estimate[1] + 0.0, flat=estimate[2], undefined=estimate[3])
-
-
-def _net_slopes(
-    predictor: Predictor, moved: dict[Move, _Moved], values: ndarray, rule: Rule
-) -> dict[Move, ndarray]:
-    """Each move's worth in its own alternative's utility, by its effect on that one's probability.
-
-    It is the utility's own slope, unless the rivals' utilities move too, as under "range".
-    """
-    utilities = from_blocks(predictor.design.utilities(values), len(predictor.design))
-    net, log_slopes = {}, None
-    for move, own in moved.items():
-        slopes, j = own.slopes(values, utilities), move.alternative or 0
-        worth = slopes[:, j].copy()
-        slopes[:, j] = 0.0
-        if slopes.any():
-            if log_slopes is None:
-                log_slopes = predictor.with_slopes(values, rule)[1]
-            rivals = _ratio((log_slopes[:, j] * slopes).sum(axis=1), log_slopes[:, j, j])
-            worth += np.where(slopes.any(axis=1), rivals, 0.0)
-        net[move] = np.where(own.jumps, np.nan, worth)
-    return net
+    table = table.assign(flat=estimate[1].ravel(), undefined=estimate[2].ravel())
+    return attached(table, derivation_notes(data, moves))
