@@ -121,4 +121,4 @@ def log_likelihood(table, frame):
     took = frame[frame["took"] == 1].merge(
         table, left_on=["trip", "mode"], right_on=["situation", "alternative"]
     )
-    return took["w"] @ np.log(took["probability"])
+    return took["w"] / took["w"].mean() @ np.log(took["probability"])

@@ -18,7 +18,7 @@ def test_the_figures_follow_their_definitions():
     fit, frame = samples.fit(), samples.survey()
     table = mnp.compare({"sum": samples.weighted_sum(), "ci": fit, "nuts": samples.posterior()})
     trips = frame.groupby("trip")["w"].agg(["first", "size"])
-    null, row = -trips["first"] @ np.log(trips["size"]), table.loc["ci"]
+    null, row = -trips["first"] / trips["first"].mean() @ np.log(trips["size"]), table.loc["ci"]
     assert table["n_parameters"].tolist() == [5, 11, 11]
     assert row["aic"] == pytest.approx(22 - 2 * fit.log_likelihood)
     assert row["bic"] == pytest.approx(11 * np.log(600) - 2 * fit.log_likelihood)
@@ -55,7 +55,7 @@ def test_a_fold_holds_out_whole_respondents_and_equals_a_fit_by_hand():
         mnp.Model(samples.read(frame[~out]), linear=LINEAR).fit().predict(frame[out], details=True)
     )
     weights, row = frame[out].groupby("trip")["w"].first(), held.table().loc["1"]
-    expected = samples.log_likelihood(table, frame[out]) / weights.sum()
+    expected = samples.log_likelihood(table, frame[out]) / len(weights)
     hits = samples.wide(table).idxmax(axis=1) == samples.wide(table, "chosen").idxmax(axis=1)
     assert row["log_score"] == pytest.approx(expected, abs=1e-3)
     assert row["hit_rate"] == pytest.approx(np.average(hits, weights=weights))
@@ -68,7 +68,7 @@ def test_cross_validation_prefers_the_true_model_on_any_executor():
     assert table.at["sum", "below_best"] > 2 * table.at["sum", "below_best_error"] > 0
     assert (
         table.at["ci", "log_score"]
-        < samples.fit().log_likelihood / both["ci"]._record.data.weights.sum()
+        < samples.fit().log_likelihood / both["ci"].n_situations
     )
     with ThreadPoolExecutor(1) as executor:
         assert_frame_equal(mnp.compare(both, folds=2, effort=0, executor=executor), table)
