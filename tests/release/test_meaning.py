@@ -13,6 +13,9 @@ from tests.release.observing import FITS, MODELS, pinned
 def test_likelihood_and_predictions_at_given_values(name):
     old = pinned("models")[name]
     new = observing.meaning(name, old["values"])
+    if name == "expressions":  # its `keep` moves the weights' mean off 1, and they are now rescaled
+        mean = mnp.Model.from_file(observing.model_file(name)).data.weights.mean()
+        new |= {key: value * mean for key, value in new.items() if key.startswith("log_like")}
     assert losses(old["meaning"], new, relative=1e-4, absolute=1e-4) == []
 
 
