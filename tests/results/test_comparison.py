@@ -66,10 +66,7 @@ def test_cross_validation_prefers_the_true_model_on_any_executor():
     table = mnp.compare(both, folds=2, effort=0)
     assert table.at["ci", "below_best"] == 0
     assert table.at["sum", "below_best"] > 2 * table.at["sum", "below_best_error"] > 0
-    assert (
-        table.at["ci", "log_score"]
-        < samples.fit().log_likelihood / both["ci"].n_situations
-    )
+    assert table.at["ci", "log_score"] < samples.fit().log_likelihood / both["ci"].n_situations
     with ThreadPoolExecutor(1) as executor:
         assert_frame_equal(mnp.compare(both, folds=2, effort=0, executor=executor), table)
 
