@@ -31,7 +31,8 @@ class Facts(Frozen):
     fingerprint: str
     n_choices: float  # the sample size of BIC
     divergences: int | None = None
-    mean_weight: float = 1.0  # of sampling weights that a fit of format 1 left unscaled
+    first_format: int | None = None  # of the file, if it was migrated
+    mean_weight: float = 1.0  # of sampling weights that the log-likelihood holds unscaled
 
 
 @dataclass(frozen=True, eq=False)

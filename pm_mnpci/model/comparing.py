@@ -39,7 +39,7 @@ def compare(
         raise InputError('Give results in a list, or by name: compare({"a": fit, "b": other}).')
     records = {name: result._record for name, result in results.items()}
     comparison.check_same_data(records)
-    table = comparison.figures(records)
+    table = comparison.figures(comparison.on_one_footing(records))
     if folds is None:
         return table
     settings = checked_count("folds", folds, 2), checked_effort(effort), checked_seed(seed)

@@ -1,6 +1,8 @@
 """Several fits of one sample, side by side."""
 
+import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -23,22 +25,38 @@ def check_same_data(records: Mapping[str, Record]) -> None:
                 f"{first!r} and {name!r} are fits of different data: {how}. Their likelihoods "
                 "cannot be compared. Fit both with the same file, `keep` and `weight`."
             )
-        kinds = [record.layout.spec.weight_kind for record in (one, other)]
-        nulls = [x.facts.null_log_likelihood / x.facts.mean_weight for x in (one, other)]
-        if kinds[0] != kinds[1] and not np.isclose(nulls[0], nulls[1], rtol=1e-6):
-            raise InputError(
-                f"{first!r} reads its weights as {kinds[0]} and {name!r} as {kinds[1]}, so their "
-                "likelihoods cannot be compared. Fit both with the same `weight_kind` in [data]."
+
+
+def on_one_footing(records: Mapping[str, Record]) -> Mapping[str, Record]:
+    """Counts and sampling weights put likelihoods on two scales, unless their mean is 1."""
+    counted = [name for name, x in records.items() if x.layout.spec.weight_kind == "counts"]
+    sampled = next((x.facts for name, x in records.items() if name not in counted), None)
+    if sampled is None:
+        return records
+    aligned, null = dict(records), sampled.null_log_likelihood / sampled.mean_weight
+    for name in counted:
+        record, mean = records[name], records[name].facts.null_log_likelihood / null
+        if not np.isclose(mean, 1, rtol=1e-6):
+            facts = record.facts.replace(mean_weight=mean, n_choices=sampled.n_choices)
+            aligned[name] = replace(record, estimate=replace(record.estimate, facts=facts))
+            warnings.warn(
+                f"{name!r} reads its weights as counts, and others here as sampling weights. Its "
+                f"criteria are put on their scale, which is {mean:.4g} times smaller. Fit all with "
+                "the same `weight_kind` in [data].",
+                stacklevel=3,
             )
+    return aligned
 
 
 def figures(records: Mapping[str, Record]) -> pd.DataFrame:
+    nulls = [record.facts.null_log_likelihood for record in records.values()]
+    alike = np.allclose(nulls, nulls[0], rtol=1e-6)  # or else only some have scaled their weights
     rows = [
         {
             "method": record.facts.method,
             "converged": record.facts.converged,
-            "log_likelihood": record.facts.log_likelihood
-            and record.facts.log_likelihood / record.facts.mean_weight,
+            "log_likelihood": (value := record.facts.log_likelihood)
+            and value / (1 if alike else record.facts.mean_weight),
             "n_parameters": record.facts.n_parameters,
             **record.criteria,
             **leave_one_out(record),
@@ -64,8 +82,9 @@ def held_out(
     for name, other in others:
         if not np.array_equal(one, other):
             raise InputError(
-                f"{first!r} and {name!r} label their situations or respondents differently, so "
-                "they cannot share folds. Fit both with the same `situation` and `respondent`."
+                f"{first!r} and {name!r} label or count their choices differently, so "
+                "they cannot share folds. Fit both with the same `situation`, `respondent` and "
+                "`weight_kind`."
             )
     outcomes = [cross_validate(x, folds, effort, seed, runner) for x in records.values()]
     best = max(outcomes, key=lambda own: own.mean(own.log_score)[0])

@@ -83,7 +83,7 @@ def groups(record: Record, expanded: bool = True) -> dict[str, xr.Dataset]:
         )
     if (pointwise := estimate.log_likelihood) is not None and data is not None:
         weights = record.weights(data)
-        if not weights.whole_counts:
+        if not weights.whole_counts or record.facts.first_format == 1:
             found["log_likelihood"] = per_situation(pointwise, data.situations)
         elif expanded and pointwise[..., 0].size * weights.copies.sum() <= MOST_POINTWISE:
             rows = weights.choices("ArviZ").row

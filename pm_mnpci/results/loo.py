@@ -26,10 +26,10 @@ def leave_one_out(record: Record) -> dict[str, float]:
     log_ratios, unreliable = _importance_ratios(record, log_p * weights.each)
     held_out = logsumexp(log_ratios + log_p, axis=(0, 1))
     fitted = logsumexp(log_p, axis=(0, 1)) - np.log(log_p[..., 0].size)
-    mean = np.average(held_out, weights=weights.values)
+    mean, scale = np.average(held_out, weights=weights.values), record.facts.mean_weight
     return {
-        "elpd_loo": float(weights.values @ held_out),
-        "loo_error": float(np.sqrt(weights.values * weights.each @ (held_out - mean) ** 2)),
+        "elpd_loo": float(weights.values @ held_out / scale),
+        "loo_error": float(np.sqrt(weights.values * weights.each @ (held_out - mean) ** 2 / scale)),
         "p_loo": float(weights.values @ (fitted - held_out)),
         "loo_unreliable": float(weights.copies @ unreliable),
     }

@@ -16,6 +16,7 @@ def migrate(described: dict[str, Any], weights: ndarray | None) -> None:
 def _name_weight_kind(spec: dict[str, Any], facts: dict[str, Any], weights: ndarray | None) -> None:
     """Version 1 used weights as given. Its errors say what it took them for."""
     count = facts["n_choices"] = facts["n_situations"]
+    facts["first_format"] = 1
     stated = re.search(r"with mean (\S+)", facts["assumed"].get("weights", ""))
     if stated is None:
         return

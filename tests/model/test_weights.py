@@ -216,8 +216,9 @@ def test_hessian_errors_imply_counts_for_the_whole_fit(tmp_path):
     )
     assert fit.bic == pytest.approx(expanded.bic)
     assert fit.cross_validate(2, effort=0).at["all", "situations"] == 600
-    with pytest.raises(mnp.InputError, match="same `weight_kind`"):
-        mnp.compare([fit, model.fit()])
+    with pytest.warns(UserWarning, match="same `weight_kind`"):
+        both = mnp.compare([fit, model.fit()])[["log_likelihood", "aic", "bic"]]
+    np.testing.assert_allclose(*both.to_numpy(), atol=1e-4)
 
 
 def test_weights_that_contradict_their_kind_or_errors_are_named():

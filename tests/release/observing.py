@@ -127,8 +127,7 @@ def computed(name):
 
 def compared():
     fits = {name: mnp.load(saved_file(name)) for name in SAVED}
-    # One by one: the release's optimum read its weights as sampling weights, and NUTS as counts.
-    weighted = pd.concat(mnp.compare({x: fits.pop(x)}) for x in SAVED if "weighted" in x)
+    weighted = mnp.compare({name: fits.pop(name) for name in SAVED if "weighted" in name})
     return {
         "unweighted": table(mnp.compare(fits)),
         "weighted": table(weighted.drop(columns=MISWEIGHTED)),

@@ -23,11 +23,7 @@ def test_the_fixtures_are_as_the_release_left_them():
 
 @pytest.mark.parametrize("name", SAVED)
 def test_tables_and_draws(name):
-    old = pinned(name)["stored"]
-    if name == "weighted_nuts":  # for a right LOO, ArviZ gets an entry per counted choice
-        del old["idata"]["log_likelihood"]["sizes"]["situation"]
-        del old["idata"]["log_likelihood"]["coords"]["situation"]
-    assert losses(old, observing.stored(name)) == []
+    assert losses(pinned(name)["stored"], observing.stored(name)) == []
 
 
 @pytest.mark.parametrize("name", SAVED)
@@ -37,7 +33,6 @@ def test_predictions_and_effects(name):
 
 def test_comparisons():
     old, new = pinned("compared"), observing.compared()
-    del old["weighted"]["cells"]["log_likelihood"]  # here it is rescaled, to match AIC
     # ArviZ's versions smooth the tail of a short chain differently.
     del old["unweighted"]["cells"]["loo_unreliable"]
     loo = {key: old["unweighted"]["cells"].pop(key) for key in ("elpd_loo", "loo_error", "p_loo")}
