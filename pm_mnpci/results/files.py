@@ -95,7 +95,7 @@ def _flush(file: Path) -> None:
                 raise
 
 
-def write_bytes(path: PathLike, content: bytes | memoryview) -> None:
+def write_bytes(path: PathLike, content: bytes) -> None:
     with replacing(path) as draft:
         draft.write_bytes(content)
 

@@ -55,7 +55,7 @@ def save(record: Record, path: PathLike, with_data: bool = True) -> None:
     # HDF5 never sees the disk: it crashes on a full one, and wants locks that some do not have.
     content = io.BytesIO()
     tree.to_netcdf(content, engine="h5netcdf", encoding=encoding)
-    write_bytes(path, content.getbuffer())
+    write_bytes(path, content.getvalue())  # a view of it can crash Python 3.12's collector
 
 
 def _fit_dataset(record: Record) -> xr.Dataset:

@@ -118,7 +118,7 @@ def edit_a_value(file):
 
 def raise_the_version(file):
     with h5py.File(file, "r+") as opened:
-        opened.attrs["format_version"] = 2
+        opened.attrs["format_version"] = 99
 
 
 @pytest.mark.parametrize(
@@ -129,7 +129,7 @@ def raise_the_version(file):
         (lambda file: file.write_bytes(file.read_bytes()[:50_000]), "damaged"),
         (edit_a_value, "checksum"),
         (lambda file: xr.Dataset({"a": 1}).to_netcdf(file, engine="h5netcdf"), "not a result of"),
-        (raise_the_version, "version 2.*Upgrade"),
+        (raise_the_version, "version 99.*Upgrade"),
     ],
 )
 def test_unusable_files(file, spoil, said):
