@@ -1,7 +1,7 @@
 """The demo's guide to its own output."""
 
 from pm_mnpci.model.result import Result
-from pm_mnpci.problem.quantities import label_of
+from pm_mnpci.parts.shared.kinds import label_of
 from pm_mnpci.results.text import paragraph
 
 

@@ -143,6 +143,7 @@ def compare(
     """Compare fits of the same data."""
     import pandas as pd
 
+    from pm_mnpci.parts.capacities.groups import Capacities
     from pm_mnpci.results.text import table_text
 
     _check_out(out, *result_files)
@@ -150,7 +151,7 @@ def compare(
     testable = {
         name: result
         for name, result in results.items()
-        if interactions is not None and any(g.order > 1 for g in result._record.layout.groups)
+        if interactions is not None and result._record.layout.part(Capacities).additive
     }
     if interactions is not None and not testable:
         raise InputError("None of these models has interactions to test. Remove --interactions.")

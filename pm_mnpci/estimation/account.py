@@ -9,8 +9,8 @@ from pm_mnpci.errors import listing
 from pm_mnpci.estimation.maximum import Maximum
 from pm_mnpci.estimation.precision import ACCEPTABLE_MOVE
 from pm_mnpci.estimation.search import SAME_VALUE
+from pm_mnpci.parts.shared.kinds import UNIDENTIFIED
 from pm_mnpci.problem.problem import Problem
-from pm_mnpci.problem.quantities import kind_of
 
 EXACT = "exact, as no situation has more than three alternatives"
 _CLOSE_RIVAL = 2.0
@@ -83,9 +83,10 @@ def _rival(found: Maximum, table: pd.DataFrame) -> Iterator[str]:
     """A maximum that is nearly as high, and that differs by more than errors or trifles."""
     space = found.objective.space
     sizes = np.abs(space.quantities.matrix * space.unit).max(axis=1)
-    kinds = [kind_of(name) for name in table.index]
-    notable = np.where(np.isin(kinds, ["shapley", "interaction"]), 0.05, 0.2 * sizes)
-    notable[np.isin(kinds, ["capacity", "mobius"]) | (table["status"] == "not identified")] = np.inf
+    notable = np.array(
+        [x.notable or 0.2 * size for x, size in zip(space.quantities.kinds, sizes, strict=True)]
+    )
+    notable[space.quantities.restated | (table["status"] == UNIDENTIFIED)] = np.inf
     notable = np.fmax(notable, 2 * table["std_error"].to_numpy())
     for peak in found.rivals[1:]:
         gap = found.rivals[0].value - peak.value

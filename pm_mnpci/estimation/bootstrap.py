@@ -7,16 +7,15 @@ import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
-from pm_mnpci.estimation import starts
+from pm_mnpci.data.weights import Choices
 from pm_mnpci.estimation.climb import climb
 from pm_mnpci.estimation.coarse import subsampled
 from pm_mnpci.estimation.maximum import Maximum
 from pm_mnpci.estimation.objective import Objective, Peak
-from pm_mnpci.estimation.search import Climber
-from pm_mnpci.estimation.starts import Start
+from pm_mnpci.estimation.search import Climber, shuffled_moves
 from pm_mnpci.estimation.tasks import Runner
 from pm_mnpci.estimation.verdict import settle
-from pm_mnpci.problem.weights import Choices
+from pm_mnpci.parts.shared.interface import Start
 
 _VARIATIONS = 4
 
@@ -27,14 +26,14 @@ def short_search(
     """Climb from the original fit's maxima and from variations, so as to move between maxima."""
     space, best = objective.space, leaders[0]
     objective = objective.on(objective.likelihood.tuned(best))
-    if space.free_chains:
+    if space.kinks:
         climber = Climber(subsampled(objective, rng), anchor=best)
         peaks = [
             climber(Start("leader", [point], k == 0)) for k, point in enumerate([best, *leaders])
         ]
-        for move in islice(starts.moves(space, rng), _VARIATIONS):
+        for move in islice(shuffled_moves(space, rng), _VARIATIONS):
             parents = [peak.parameters for peak in sorted(peaks, key=lambda peak: -peak.value)]
-            peaks.append(climber(starts.varied(space, move, parents[0], parents, rng)))
+            peaks.append(climber(move(parents[0], parents, rng)))
         best = max(peaks, key=lambda peak: peak.value).parameters
     else:
         best = climb(objective, best, 20, 0.1).parameters
@@ -55,11 +54,8 @@ class _Replicate:
         weights = np.bincount(self.choices.row, times * self.choices.weight)
         rows = np.flatnonzero(weights)
         resampled = likelihood.with_choices(rows, likelihood.chosen[rows], weights[rows])
-        # A constant for an alternative that nobody chose has no finite estimate.
         chosen = [set(own.chosen[own.weights > 0]) for own in (likelihood, resampled)]
-        if not chosen[1] or (
-            chosen[0] != chosen[1] and likelihood.space.layout.spec.linear.constants
-        ):
+        if chosen[0] != chosen[1] and any(x.needs_every_choice for x in likelihood.space.parts):
             return None
         peak, failure = short_search(self.objective.on(resampled), self.leaders, rng)
         return None if failure else likelihood.space.values(peak.parameters)

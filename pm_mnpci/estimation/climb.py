@@ -5,7 +5,7 @@ from numpy import ndarray
 from scipy import linalg, optimize
 
 from pm_mnpci.estimation.objective import Objective, Peak
-from pm_mnpci.graph.parameterisation import Whitened
+from pm_mnpci.problem.unconstrained import Whitened
 
 _OFF_LIMITS = 1e15
 
@@ -25,7 +25,7 @@ def climb(
     information = objective.information(start)
     if objective.parameterisation is not None and holding is None:
         return _climb_unconstrained(objective, start, information, 4 * iterations, tolerance)
-    axes = objective.axes(information, space.loose.basis, ridge)
+    axes = objective.axes(information, space.unsummed.basis, ridge)
     size, extras = axes.shape[1], space.constraints.on_extras
     best = Peak(start, -np.inf)
 
@@ -56,11 +56,11 @@ def climb(
 def _constraints(
     objective: Objective, start: ndarray, axes: ndarray, holding: ndarray | None
 ) -> list[dict]:
-    """The masses' sums and the inequalities. Both are linear, so their Jacobians are exact."""
+    """The sums and the inequalities. Both are linear, so their Jacobians are exact."""
     space, limits = objective.space, objective.space.constraints
     found = []
-    # The extra variables move as freely as the masses that they bound.
-    extras = limits.on_extras * 4 * np.linalg.norm(axes[limits.pairs], axis=1)
+    # The extra variables move as freely as the parameters that they bound.
+    extras = limits.on_extras * 4 * np.linalg.norm(axes[limits.lifted], axis=1)
     movable = space.moves(limits.on_parameters) | extras.any(axis=1)
     if movable.any():
         rows = np.c_[limits.on_parameters @ axes, extras][movable]
@@ -69,7 +69,7 @@ def _constraints(
             _linear("ineq", rows / lengths[:, None], limits.slack(start)[movable] / lengths)
         )
     equations = space.sums if holding is None else np.vstack([space.sums, holding])
-    equations = equations[np.abs(equations @ space.loose.basis).max(axis=1) > 1e-12]
+    equations = equations[np.abs(equations @ space.unsummed.basis).max(axis=1) > 1e-12]
     if len(equations):
         rows = linalg.orth((equations @ axes).T).T
         found.append(

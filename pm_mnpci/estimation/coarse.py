@@ -12,12 +12,12 @@ from pm_mnpci.kernels.plan import Rule
 
 _MOST_SITUATIONS = 12_000
 _BLEND = 0.05
-# The tether's stiffness: loose around independent errors, and firm around an accurate fit.
-_LOOSE, _FIRM = 10.0, 40.0
+# The penalty's stiffness: weak around neutral values, and firm around an accurate fit.
+_WEAK, _FIRM = 10.0, 40.0
 
 
 @dataclass(frozen=True, eq=False)
-class _Tether:
+class _Penalty:
     """A quadratic around `anchor`, added to the prior if there is one."""
 
     prior: Potential | None
@@ -43,32 +43,30 @@ def subsampled(objective: Objective, rng: Generator) -> Objective:
 
 def needs_anchor(objective: Objective) -> bool:
     space = objective.space
-    return objective.likelihood.plan.simulated and bool(
-        space.covariance.free.any() and space.free_chains
-    )
+    return objective.likelihood.plan.simulated and bool(space.noisy and space.kinks)
 
 
 def coarse_version(objective: Objective, anchor: ndarray | None = None) -> Objective:
     """The objective on few integration points.
 
-    Data say little about a covariance, so a climb would drive it to wherever those points' noise
-    is kindest, which is near singularity. It is therefore tethered: to an accurate fit, with the
-    accurate slope there, once there is one.
+    A climb would drive the space's `noisy` parameters to wherever those points' noise is kindest.
+    A quadratic penalty holds them: near an accurate fit, with the accurate slope there, once there
+    is one.
     """
     space = objective.space
     few = 8 if len(space.layout.alternatives) < 7 else 16
-    if not space.free_chains:  # there are few starts, so they can afford more
+    if not space.kinks:  # there are few starts, so they can afford more
         few *= 4
     coarse = objective.on(replace(objective.likelihood, rule=Rule()).quick(few))
     if not needs_anchor(objective):
         return coarse
     coarse = coarse.on(blend=_BLEND)
-    tethered = np.isin(np.arange(space.layout.size), space.layout.covariance)
-    slope, stiffness = np.zeros(space.layout.size), _LOOSE
+    penalised = np.isin(np.arange(space.layout.size), space.noisy)
+    slope, stiffness = np.zeros(space.layout.size), _WEAK
     if anchor is not None:
         slope, stiffness = objective.likelihood(anchor)[1] - coarse.likelihood(anchor)[1], _FIRM
     centre = space.neutral if anchor is None else anchor
-    tether = _Tether(
-        objective.prior, centre, slope * tethered, stiffness * objective.weight * tethered
+    penalty = _Penalty(
+        objective.prior, centre, slope * penalised, stiffness * objective.weight * penalised
     )
-    return replace(coarse, prior=tether)
+    return replace(coarse, prior=penalty)

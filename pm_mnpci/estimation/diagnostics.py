@@ -8,7 +8,8 @@ from arviz_stats.base import array_stats
 from numpy import ndarray
 
 from pm_mnpci.errors import listing
-from pm_mnpci.problem.quantities import kind_of
+from pm_mnpci.parts import KINDS
+from pm_mnpci.parts.shared.kinds import kind_of
 
 # The limits past which sampling has failed. An R-hat above _GOOD_R_HAT only earns a remark.
 _MOST_R_HAT, _GOOD_R_HAT, _LEAST_ESS, _MOST_DIVERGENT = 1.05, 1.01, 100, 0.01
@@ -83,7 +84,7 @@ def still_prior(table: pd.DataFrame, posterior: ndarray, prior: ndarray) -> Iter
     )
     width = prior_high - prior_low
     unmoved = (high - low > _STILL_PRIOR * width) & (np.abs(middle - prior_middle) < 0.25 * width)
-    read = [kind_of(name) not in ("capacity", "mobius") for name in table.index]
+    read = [not KINDS[kind_of(name)].restated for name in table.index]
     if len(names := table.index[unmoved & read & (table["status"] != "fixed")]):
         yield (
             f"The posterior of {listing(names, most=8)} is still its prior: the data say little "

@@ -67,7 +67,7 @@ def spread(
 ) -> Spread:
     """Bounds that bind are held, as the likelihood says nothing of their far side.
 
-    Monotonicity is not held: the likelihood goes on beyond it, and the draws are projected back.
+    Soft bounds are not held: the likelihood goes on beyond them, and the draws are projected back.
     """
     space, warnings = objective.space, []
     basis, held = space.unbound(parameters)
@@ -81,7 +81,7 @@ def spread(
     if kind != "opg" and known.any():
         hessian = _hessian(objective, parameters, axes)
         if np.isfinite(hessian).all() and linalg.eigvalsh(hessian)[0] > (
-            0.1 if space.free_chains else 1e-6
+            0.1 if space.kinks else 1e-6
         ):
             curvature = hessian
         else:
@@ -123,7 +123,7 @@ def ratio_inflation(
     It is the variance of the efficient score over its information (Rotnitzky and Jewell, 1990).
     """
     information = objective.information(parameters)
-    axes = objective.axes(information, objective.space.plane.basis, 1.0)
+    axes = objective.axes(information, objective.space.basis, 1.0)
     direction = axes @ (row @ axes)
     scores = independent_scores(objective, parameters, direction[:, None], clusters)
     with np.errstate(invalid="ignore", divide="ignore"):
@@ -145,11 +145,9 @@ def _prior_curvature(objective: Objective, parameters: ndarray, basis: ndarray) 
 def _hessian(objective: Objective, parameters: ndarray, axes: ndarray) -> ndarray:
     """Minus the Hessian along `axes`, from central differences of the gradient."""
     space, constraints = objective.space, objective.space.constraints
-    steps = np.full(axes.shape[1], _KINKED_STEP if space.free_chains else _SMOOTH_STEP)
+    steps = np.full(axes.shape[1], _KINKED_STEP if space.kinks else _SMOOTH_STEP)
     steps = np.minimum(steps, 0.3 / np.abs(axes / space.unit[:, None]).max(axis=0))
-    # A ramp's width and a standard deviation must stay positive.
-    fragile = np.isin(constraints.kinds, ["gap", "deviation"]) & (constraints.limits > 0)
-    rows = constraints.on_parameters[fragile]
+    rows = constraints.on_parameters[constraints.fragile]
     use = np.abs(rows @ axes) / (rows @ parameters)[:, None]
     steps = np.minimum(steps, 0.5 / use.max(axis=0, initial=1e-12))
     columns = []

@@ -9,7 +9,6 @@ from numpy import ndarray
 
 from pm_mnpci.spec.base import Frozen, Table
 
-FREE, FIXED, ON_BOUND, UNIDENTIFIED = "", "fixed", "on bound", "not identified"
 MOST_POINTWISE = 50_000_000  # draws times situations
 Z_95 = 1.959963984540054
 

@@ -24,7 +24,7 @@ def enough_points(likelihood: Likelihood, found: Maximum, rng: Generator) -> int
         return likelihood.rule.points
     space, objective = likelihood.space, found.objective
     axes = objective.axes(
-        objective.information(found.parameters) * objective.weight, space.plane.basis, 16.0
+        objective.information(found.parameters) * objective.weight, space.basis, 16.0
     )
     probes = [
         space.nearest(found.parameters + axes @ z, axes)

@@ -7,8 +7,9 @@ from numpy.random import Generator
 
 from pm_mnpci.estimation.climb import climb
 from pm_mnpci.estimation.errors import Spread, ratio_inflation
-from pm_mnpci.estimation.estimate import FIXED, FREE, ON_BOUND, UNIDENTIFIED, Z_95
+from pm_mnpci.estimation.estimate import Z_95
 from pm_mnpci.estimation.objective import Objective
+from pm_mnpci.parts.shared.kinds import FIXED, FREE, ON_BOUND, UNIDENTIFIED
 from pm_mnpci.problem.space import Space
 
 DRAWS = 1000
@@ -56,7 +57,7 @@ def with_wald(
     spread: Spread,
     clusters: ndarray | None,
 ) -> pd.DataFrame:
-    """Delta-method errors. Intervals stop at the quantity's range; a variance's is made in logs."""
+    """Delta-method errors. Intervals stop at the quantity's range; some are made in logs."""
     space, table = objective.space, table.copy()
     slopes = space.quantities.matrix @ space.jacobian(parameters)
     sizes = np.abs(slopes * space.unit).max(axis=1)
@@ -66,14 +67,14 @@ def with_wald(
     errors[~free | unknown | (errors <= 1e-9 * sizes)] = np.nan
     lowest, highest = space.ranges
     lower, upper = estimate - Z_95 * errors, estimate + Z_95 * errors
-    variance = table.index.str.startswith("covariance") & (lowest == 0)
-    factor = np.exp(np.minimum(Z_95 * errors[variance] / estimate[variance], 30.0))
-    lower[variance], upper[variance] = estimate[variance] / factor, estimate[variance] * factor
+    logged = space.quantities.logarithmic
+    factor = np.exp(np.minimum(Z_95 * errors[logged] / estimate[logged], 30.0))
+    lower[logged], upper[logged] = estimate[logged] / factor, estimate[logged] * factor
     table["std_error"] = errors
     table.loc[free, "lower"] = np.maximum(lower, lowest)[free]
     table.loc[free, "upper"] = np.minimum(upper, highest)[free]
     table.loc[unknown, "status"] = UNIDENTIFIED
-    for k in np.flatnonzero(spread.held & (space.constraints.kinds == "edge")):
+    for k in np.flatnonzero(spread.held & space.constraints.profiled):
         name = space.constraints.rows[k].involves[0]
         if np.isnan(table.at[name, "std_error"]) and table.at[name, "status"] == ON_BOUND:
             inner = _profile_limit(
@@ -90,7 +91,7 @@ def _profile_limit(
     """Move a point in from the range's edge, up to the profile likelihood's 95% limit."""
     space, top, wanted = objective.space, objective(parameters)[0], Z_95**2 / 2
     # Steps in the point itself are made dear, so that the other parameters give way instead.
-    basis = space.plane.basis * np.where(row @ space.plane.basis != 0, 1e-3, 1.0)
+    basis = space.basis * np.where(row @ space.basis != 0, 1e-3, 1.0)
     inward = row * space.unit
     low, high, distance, point = 0.0, np.inf, 0.1, parameters
     for _ in range(7):
@@ -117,12 +118,12 @@ def with_percentiles(table: pd.DataFrame, space: Space, draws: ndarray) -> pd.Da
     return table
 
 
-def open_masses(objective: Objective, parameters: ndarray) -> ndarray:
-    """Directions among the Möbius masses that change no utility. Only monotonicity bounds them."""
+def open_directions(objective: Objective, parameters: ndarray) -> ndarray:
+    """Directions among the summed parameters that change no utility. Constraints bound them."""
     space = objective.space
-    masses = space.plane.basis[:, space.plane.basis[space.sums.any(axis=0)].any(axis=0)]
-    values, vectors = np.linalg.eigh(masses.T @ objective.information(parameters) @ masses)
-    return masses @ vectors[:, values < 1e-8]
+    summed = space.basis[:, space.basis[space.sums.any(axis=0)].any(axis=0)]
+    values, vectors = np.linalg.eigh(summed.T @ objective.information(parameters) @ summed)
+    return summed @ vectors[:, values < 1e-8]
 
 
 def normal_draws(space: Space, parameters: ndarray, root: ndarray, rng: Generator) -> ndarray:

@@ -13,12 +13,12 @@ from pm_mnpci.estimation.coarse import needs_anchor
 from pm_mnpci.estimation.objective import Objective, Peak
 from pm_mnpci.estimation.precision import ACCEPTABLE_MOVE, Precision, measure
 from pm_mnpci.estimation.search import Outcome, Search
-from pm_mnpci.estimation.starts import Start
 from pm_mnpci.estimation.tasks import Runner
 from pm_mnpci.estimation.verdict import settle
-from pm_mnpci.graph.parameterisation import Parameterisation
-from pm_mnpci.graph.priors import LogPrior
+from pm_mnpci.parts.shared.interface import Start
+from pm_mnpci.problem.log_prior import LogPrior
 from pm_mnpci.problem.problem import Problem
+from pm_mnpci.problem.unconstrained import Parameterisation
 
 INTERRUPTED = "the search was interrupted"
 _MOST_POINTS = 1024
@@ -88,9 +88,7 @@ def _given_starts(
         simpler, share = case
         own = replace(options, effort=options.effort * share, simplex=False)
         inner = find_maximum(simpler, own, runner, polished=share == 1)
-        values = nesting.carried_over(
-            simpler.space.values(inner.parameters), simpler.layout, problem.layout
-        )
+        values = problem.layout.carried_over(simpler.layout, simpler.space.values(inner.parameters))
         found.parameters = space.nearest(space.parameters(values))
         if inner.failure == INTERRUPTED:
             raise KeyboardInterrupt
@@ -101,7 +99,7 @@ def _given_starts(
 def refined(objective: Objective, start: ndarray) -> Peak:
     """Climb, and judge the end on other points: a climb can profit from its own points' noise."""
     peak = climb(objective, start, 30, 2e-3, ridge=1.0)
-    if objective.space.free_chains:  # SLSQP stalls at kinks, and a fresh start often gets past them
+    if objective.space.kinks:  # SLSQP stalls at kinks, and a fresh start often gets past them
         peak = climb(objective, peak.parameters, 15, 2e-3, ridge=1.0)
     likelihood = objective.likelihood
     if not likelihood.plan.simulated:
@@ -127,9 +125,9 @@ def _refine(
         for x in leaders
         if x.value >= leaders[0].value - _WORTH_REFINING or x is leaders[0]
     ]
-    if needs_anchor(objective):  # the search held the covariance, which has maxima of its own
+    if needs_anchor(objective):  # the search held some parameters, with maxima of their own
         space, other = objective.space, found.parameters.copy()
-        other[space.layout.covariance] = space.covariance.centre
+        other[space.noisy] = space.neutral[space.noisy]
         points.append(other)
     runner.progress.begin("Refining the best", len(points))
     quick = objective.on(objective.likelihood.quick(objective.likelihood.rule.points))

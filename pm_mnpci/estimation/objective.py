@@ -11,9 +11,9 @@ from scipy import linalg
 from pm_mnpci.estimation.tasks import check_wanted
 from pm_mnpci.graph import models
 from pm_mnpci.graph.compiled import Compiled, evaluate_constrained
-from pm_mnpci.graph.parameterisation import Parameterisation
 from pm_mnpci.problem.likelihood import Likelihood
 from pm_mnpci.problem.space import Space
+from pm_mnpci.problem.unconstrained import Parameterisation
 
 # Counts multiply a row's rounding error. Past this norm, it would exceed the climbs' tolerances.
 _RESOLVED = 10_000

@@ -7,15 +7,15 @@ import pandas as pd
 from numpy import ndarray
 
 from pm_mnpci.data import fingerprint
+from pm_mnpci.data.weights import Choices
 from pm_mnpci.estimation import account, errors, findings, intervals
 from pm_mnpci.estimation.bootstrap import bootstrap
 from pm_mnpci.estimation.estimate import Estimate, Facts, finite
 from pm_mnpci.estimation.maximum import INTERRUPTED, Maximum, Options, find_maximum
 from pm_mnpci.estimation.tasks import Runner
-from pm_mnpci.graph import priors
 from pm_mnpci.problem.assumptions import about_model
+from pm_mnpci.problem.log_prior import describe_priors
 from pm_mnpci.problem.problem import Problem
-from pm_mnpci.problem.weights import Choices
 
 _FEWEST_REPLICATES = 10
 _POINTS_FOR_ERRORS = 256
@@ -48,18 +48,15 @@ def estimate_optimum(
                 _add_bootstrap(known, problem, found, resampled, replicates, options.seed, runner)
         except KeyboardInterrupt:
             found.failure = "the intervals were interrupted"
-        known.warnings[:0] = findings.about_values(likelihood, parameters, known.table)
-    if space.free_chains and known.meaning.startswith("normal"):
-        known.warnings.append(_about_kinks(problem))
+        known.warnings[:0] = findings.about_maximum(likelihood, parameters, known.table)
+    if space.kinks and known.meaning.startswith("normal"):
+        known.warnings.append(findings.about_kinks(problem))
     starts = account.starts_table(found)
     assumed = about_model(problem) | account.about_search(found, starts)
     assumed["standard errors"] = known.method
     if options.penalised:
-        assumed["priors"] = "; ".join(priors.describe(space))
-        assumed["MAP coordinates"] = (
-            "coefficients, scale, cut-offs, their effects and the Cholesky factor; for the "
-            "capacity, those in which its prior is uniform"
-        )
+        assumed["priors"] = describe_priors(space)
+        assumed["MAP coordinates"] = "; ".join(part.coordinates for part in space.parts)
     facts = Facts(
         method="map" if options.penalised else "mle",
         converged=found.failure is None,
@@ -82,19 +79,6 @@ def estimate_optimum(
     return Estimate(facts, space.values(parameters), known.draws[None], known.table, starts)
 
 
-def _about_kinks(problem: Problem) -> str:
-    # The posterior would take a respondent's repeated choices as independent.
-    remedy = (
-        "use `mnpci fit --method nuts` or `model.sample()`"
-        if problem.data.respondents is None
-        else "resample respondents with `mnpci fit --bootstrap 200` or `model.fit(bootstrap=200)`"
-    )
-    return (
-        "With estimated cut-offs the likelihood has kinks, and these intervals are too narrow. "
-        f"For intervals to publish, {remedy}."
-    )
-
-
 def _add_errors(
     known: _Uncertainty, problem: Problem, found: Maximum, kind: str, seed: int, runner: Runner
 ) -> None:
@@ -107,15 +91,15 @@ def _add_errors(
         spread = errors.spread(objective, found.parameters, kind, clusters)
         table = intervals.with_wald(known.table, objective, found.parameters, spread, clusters)
         unseen = (
-            intervals.open_masses(objective, found.parameters) if spread.flat.size else spread.flat
+            intervals.open_directions(objective, found.parameters)
+            if spread.flat.size
+            else spread.flat
         )
         root, rng = np.hstack([spread.root, 2 * unseen]), np.random.default_rng([seed, 2])
         draws = intervals.normal_draws(problem.space, found.parameters, root, rng)
-        # A capacity that the data leave open has no error, but it still has a range.
-        of_capacity = problem.space.quantities.matrix[:, problem.space.sums.any(axis=0)].any(axis=1)
-        bounded = of_capacity & (np.abs(problem.space.quantities.matrix @ unseen) > 1e-3).any(
-            axis=1
-        )
+        # A bounded quantity that the data leave open has no error, but it still has a range.
+        of_sums = problem.space.quantities.matrix[:, problem.space.sums.any(axis=0)].any(axis=1)
+        bounded = of_sums & (np.abs(problem.space.quantities.matrix @ unseen) > 1e-3).any(axis=1)
         ends = ["lower", "upper"]
         table.loc[bounded, ends] = intervals.with_percentiles(table, problem.space, draws).loc[
             bounded, ends

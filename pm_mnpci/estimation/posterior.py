@@ -9,7 +9,7 @@ from numpy.random import Generator
 
 from pm_mnpci.data import fingerprint
 from pm_mnpci.estimation import account, diagnostics, findings, intervals, precision
-from pm_mnpci.estimation.estimate import FIXED, FREE, Estimate, Facts, finite
+from pm_mnpci.estimation.estimate import Estimate, Facts, finite
 from pm_mnpci.estimation.few_points import enough_points, recheck
 from pm_mnpci.estimation.interrupts import finishing
 from pm_mnpci.estimation.maximum import INTERRUPTED, Maximum, Options, find_maximum
@@ -19,12 +19,13 @@ from pm_mnpci.estimation.samplers import Chains, Sampling
 from pm_mnpci.estimation.search import distinct_leaders
 from pm_mnpci.estimation.tasks import Runner
 from pm_mnpci.estimation.tuning import main_run, pilot
-from pm_mnpci.graph import models, priors
-from pm_mnpci.graph.parameterisation import Parameterisation, Whitened
-from pm_mnpci.graph.priors import LogPrior
+from pm_mnpci.graph import models
+from pm_mnpci.parts.shared.kinds import FIXED, FREE
 from pm_mnpci.problem.assumptions import about_model
 from pm_mnpci.problem.likelihood import Likelihood
+from pm_mnpci.problem.log_prior import LogPrior, describe_priors
 from pm_mnpci.problem.problem import Problem
+from pm_mnpci.problem.unconstrained import Parameterisation, Whitened
 
 # Chains need good starts rather than the very best, so the search gets a share of the effort.
 _SEARCH_SHARE = 0.4
@@ -54,7 +55,7 @@ def estimate_posterior(
     mapping, starts = pilot(build, mapping, starts, sampling, seed)
     chains = main_run(build, mapping, starts, sampling, seed, runner.progress.end())
     with finishing("Summing up the draws."):
-        return _summed_up(problem, sampling, seed, runner, found, tuned, quick, plain, chains)
+        return _summed_up(problem, sampling, seed, runner, found, tuned, quick, chains)
 
 
 def _summed_up(
@@ -65,7 +66,6 @@ def _summed_up(
     found: Maximum,
     tuned: Likelihood,
     quick: Likelihood,
-    plain: Parameterisation,
     chains: Chains,
 ) -> Estimate:
     space, parameters = problem.space, chains.positions
@@ -94,14 +94,13 @@ def _summed_up(
         *diagnostics.still_prior(
             table, reported, prior_draws(space, 300, seed) @ space.quantities.matrix.T
         ),
-        *findings.about_posterior(tuned, centre, table),
-        *plain.notes,
+        *findings.about_posterior(space, centre, table),
         *_about_sample(problem),
     ]
     at_mean = precision.measure(Objective(tuned), centre)
     assumed = about_model(problem) | {
         "integration": integration,
-        "priors": "; ".join(priors.describe(space)),
+        "priors": describe_priors(space),
         "sampler": (
             f"NUTS ({sampling.nuts_sampler}), {draws.shape[0]} chains of {draws.shape[1]:,} draws "
             f"after {sampling.tune:,} for tuning, started at the best maxima"

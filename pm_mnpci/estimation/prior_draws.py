@@ -10,9 +10,9 @@ from pm_mnpci.estimation.samplers import Sampling
 from pm_mnpci.estimation.tuning import main_run, pilot
 from pm_mnpci.graph import models
 from pm_mnpci.graph.compiled import Compiled
-from pm_mnpci.graph.parameterisation import Parameterisation, Whitened
-from pm_mnpci.graph.priors import LogPrior
+from pm_mnpci.problem.log_prior import LogPrior
 from pm_mnpci.problem.space import Space
+from pm_mnpci.problem.unconstrained import Parameterisation, Whitened
 
 
 def prior_draws(space: Space, count: int, seed: int) -> ndarray:

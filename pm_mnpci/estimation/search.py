@@ -5,7 +5,7 @@ the best solutions, until they stop paying. Every start is drawn before its roun
 outcome does not depend on the number of threads.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from math import ceil
 
@@ -13,11 +13,11 @@ import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
-from pm_mnpci.estimation import coarse, starts
+from pm_mnpci.estimation import coarse
 from pm_mnpci.estimation.climb import climb
 from pm_mnpci.estimation.objective import Objective, Peak
-from pm_mnpci.estimation.starts import Start
 from pm_mnpci.estimation.tasks import Runner
+from pm_mnpci.parts.shared.interface import Move, Start
 from pm_mnpci.problem.space import Space
 
 # Starts that end this close in log-likelihood count as reaching the same value.
@@ -25,7 +25,7 @@ SAME_VALUE = 0.5
 _ROUNDING = 0.2
 _ROUND, _FOR_BEST = 8, 5
 _MOST_PATIENCE = 3
-# After this gain, the covariance's anchor belongs to another solution.
+# After this gain, the noisy parameters' anchor belongs to another solution.
 _STALE_ANCHOR = 4.0
 
 
@@ -49,12 +49,11 @@ class Climber:
         return Outcome(peak.parameters, peak.value, start.origin)
 
     def _most_promising(self, candidates: list[ndarray]) -> ndarray:
-        """By each one's value, plus most of a Newton step's gain in all but the cut-offs."""
+        """By each one's value, plus most of a Newton step's gain in the smooth parameters."""
         if len(candidates) == 1:
             return candidates[0]
         objective, space = self.exact, self.exact.space
-        cutoffs = [position for chain in space.free_chains for position in chain.all_positions]
-        others = space.plane.basis[:, ~space.plane.basis[cutoffs].any(axis=0)]
+        others = space.basis[:, ~space.basis[space.kinks].any(axis=0)]
         axes = objective.axes(objective.information(candidates[0]), others, 16.0)
         promise = [
             value + np.sum((gradient @ axes) ** 2) / 3
@@ -75,31 +74,29 @@ class Search:
 
     def explore(self, given: Sequence[Start], effort: float) -> None:
         space, base = self._space, self._rough_fit()
-        points = min(sum(len(chain.all_positions) for chain in space.free_chains), 24)
-        count = ceil(effort * (12 + points / 2 if points else 3 + 3 * space.covariance.free.any()))
+        points = min(len(space.kinks), 24)
+        count = ceil(effort * (12 + points / 2 if points else 3 + 3 * bool(space.noisy)))
         self._runner.progress.begin("Trying starts", count + len(given) + 1)
         drawn = [
-            Start("random", [starts.fresh(space, base, self._rng)], points > 0)
-            for _ in range(count)
+            Start("random", [fresh_start(space, base, self._rng)], points > 0) for _ in range(count)
         ]
         self._run([*given, Start("neutral", [base], points > 0), *drawn])
         if points and effort > 0:
-            self._vary(ceil(effort * np.clip(len(starts.all_moves(space)) / _FOR_BEST, 6, 12)))
+            self._vary(ceil(effort * np.clip(len(_all_moves(space)) / _FOR_BEST, 6, 12)))
 
     def leaders(self, count: int, apart: float = 0.1) -> list[Outcome]:
         return distinct_leaders(self.outcomes, self._space, count, apart)
 
     def _rough_fit(self) -> ndarray:
-        """It gives all starts their constants and scale, and GHK the order of the rivals."""
-        space, layout, rounded = self._space, self._space.layout, self._climber.rounded
+        """It gives all starts what they share, and GHK the order of the rivals."""
+        space, rounded = self._space, self._climber.rounded
         base = space.nearest(space.neutral)
         rough = climb(rounded, climb(rounded, base, 10, 0.1).parameters, 10, 0.1).parameters
         if self._objective.likelihood.plan.simulated:
             self._objective = self._objective.on(self._objective.likelihood.tuned(rough))
             self._climber = Climber(self._objective)
-        base[: len(layout.terms)] = rough[: len(layout.terms)]
-        if layout.scale is not None:
-            base[layout.scale] = max(0.7 * rough[layout.scale], 0.5)
+        for part in space.parts:
+            part.inherit(rough, base)
         return space.nearest(base)
 
     def _run(self, batch: Sequence[Start]) -> None:
@@ -114,7 +111,7 @@ class Search:
     def _vary(self, patience: int) -> None:
         """Stop when the leader has withstood `patience` rounds, which try each move about once."""
         space, rng, idle = self._space, self._rng, 0
-        for_best, for_others = starts.moves(space, rng), starts.moves(space, rng)
+        for_best, for_others = shuffled_moves(space, rng), shuffled_moves(space, rng)
         self._runner.progress.begin("Varying the best", _MOST_PATIENCE * patience * _ROUND)
         for _ in range(_MOST_PATIENCE * patience):
             stale = self.leaders(1)[0].value > self._anchored_at + _STALE_ANCHOR
@@ -128,7 +125,7 @@ class Search:
                 (next(for_others), self._pick(distant[1:] or distant))
                 for _ in range(_ROUND - _FOR_BEST)
             ]
-            self._run([starts.varied(space, move, parent, others, rng) for move, parent in turns])
+            self._run([move(parent, others, rng) for move, parent in turns])
             idle = 0 if self.leaders(1)[0].value > leaders[0].value + 0.15 else idle + 1
             if idle >= patience:
                 return
@@ -154,12 +151,30 @@ class Search:
         return pool[self._rng.choice(len(pool), p=odds / odds.sum())].parameters
 
 
+def fresh_start(space: Space, base: ndarray, rng: Generator) -> ndarray:
+    start = base.copy()
+    for part in sorted(space.parts, key=lambda part: part.turn):
+        part.draw_start(space, start, rng)
+    return space.nearest(start)
+
+
+def _all_moves(space: Space) -> list[Move]:
+    return [move for part in space.parts for move in part.moves(space)]
+
+
+def shuffled_moves(space: Space, rng: Generator) -> Iterator[Move]:
+    """Every move of every part in random order, then all again, without end."""
+    deck = _all_moves(space)
+    while deck:
+        yield from (deck[k] for k in rng.permutation(len(deck)))
+
+
 def distinct_leaders(
     outcomes: list[Outcome], space: Space, count: int, apart: float = 0.1
 ) -> list[Outcome]:
     """The best outcomes that differ from each other by `apart` units in some parameter."""
     found: list[Outcome] = []
-    telling = [p for chain in space.free_chains for p in chain.all_positions] or slice(None)
+    telling = space.kinks or slice(None)
     for outcome in sorted(outcomes, key=lambda outcome: -outcome.value):
         gaps = (np.abs(outcome.parameters - other.parameters) / space.unit for other in found)
         if (np.isfinite(outcome.value) or not found) and all(

@@ -12,7 +12,7 @@ from scipy import linalg
 from pm_mnpci.estimation.interrupts import finishing
 from pm_mnpci.estimation.samplers import FEWEST_DRAWS, Chains, Sampling, run_chains
 from pm_mnpci.graph.compiled import Compiled
-from pm_mnpci.graph.parameterisation import Whitened
+from pm_mnpci.problem.unconstrained import Whitened
 
 Build = Callable[[Whitened], pm.Model]
 # The pilot's coordinates count as this many draws, which decides where it has too few of its own.

@@ -22,7 +22,7 @@ def settle(
     objective: Objective, start: ndarray, tolerance: float | None = None
 ) -> tuple[Peak, str | None]:
     """Climb until no way up is left. Also returns why the end is no maximum, if it is none."""
-    point, tolerance = start, tolerance or (2e-4 if objective.space.free_chains else 1e-9)
+    point, tolerance = start, tolerance or (2e-4 if objective.space.kinks else 1e-9)
     for _ in range(_ROUNDS):
         peak = climb(objective, point, 200, tolerance, _RIDGE)
         if not np.isfinite(peak.value):
@@ -50,7 +50,7 @@ def way_up(objective: Objective, peak: Peak) -> Peak | None:
     space, point = objective.space, peak.parameters
     if space.n_free == 0:
         return None
-    axes = objective.axes(objective.information(point), space.plane.basis, _RIDGE)
+    axes = objective.axes(objective.information(point), space.basis, _RIDGE)
     walls = np.c_[space.constraints.on_parameters @ axes, space.constraints.on_extras]
     lengths = np.linalg.norm(walls, axis=1)
     near = (space.constraints.slack(point) < 1e-3 * lengths) & (lengths > 1e-12)

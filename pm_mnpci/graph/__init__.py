@@ -1,1 +1,1 @@
-"""Ops, priors, the unconstrained parameterisation and the `pm.Model`."""
+"""All that needs PyTensor: the Ops, the `pm.Model`s and the public building blocks."""

@@ -1,17 +1,14 @@
-"""The `pm.Model`s."""
+"""The `pm.Model`s that the estimators evaluate. Each has one flat variable, for speed."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import pymc as pm
 from numpy import ndarray
 
 from pm_mnpci.graph.ops import Differentiable
-from pm_mnpci.graph.parameterisation import Parameterisation, Whitened
 from pm_mnpci.problem.likelihood import Likelihood
-from pm_mnpci.problem.quantities import kind_of, label_of
-from pm_mnpci.problem.space import Space
+from pm_mnpci.problem.unconstrained import Parameterisation, Whitened
 
 POSITION = "unconstrained"
 Potential = Callable[[ndarray], tuple[float, ndarray]]
@@ -37,7 +34,6 @@ def unconstrained_model(
     parameterisation: Parameterisation | Whitened,
     *,
     density: bool = True,
-    reported: bool = False,
 ) -> pm.Model:
     """The model in coordinates where every point is valid.
 
@@ -52,27 +48,4 @@ def unconstrained_model(
         if density:
             pm.Potential("parameterisation", log_density)
         _add_potentials(parameters, likelihood, prior)
-        if reported:
-            _add_reported(model, space, parameters)
     return model
-
-
-@dataclass(frozen=True)
-class _Reported:
-    space: Space
-
-    def __call__(self, parameters: ndarray) -> tuple[ndarray, ndarray]:
-        matrix = self.space.quantities.matrix
-        return matrix @ self.space.values(parameters), matrix @ self.space.jacobian(parameters)
-
-
-def _add_reported(model: pm.Model, space: Space, parameters: Any) -> None:
-    names = space.quantities.names
-    values = Differentiable(_Reported(space), (len(names),))(parameters)[0]
-    for kind in dict.fromkeys(map(kind_of, names)):
-        own = [k for k, name in enumerate(names) if kind_of(name) == kind]
-        if kind == "scale":
-            pm.Deterministic(kind, values[own[0]])
-        else:
-            model.add_coord(f"{kind}_dim", [label_of(names[k]) for k in own])
-            pm.Deterministic(kind, values[own[0] : own[-1] + 1], dims=f"{kind}_dim")

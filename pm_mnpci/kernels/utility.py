@@ -16,52 +16,66 @@ from pm_mnpci.kernels.lanes import add, load, smaller, store, total, where
 from pm_mnpci.kernels.membership import ABSENT, GIVEN, MOST_POINTS, POINT, Cutoffs
 
 
-class Terms(NamedTuple):
-    """Where the rest of the utility finds its parameters."""
+class Masses(NamedTuple):
+    """Where the Choquet integral finds its parameters."""
 
-    linear: ndarray  # [column of z]: an alternative and its coefficient's position
     sets: ndarray  # [set]: the set without its last member, and that member; singletons first
     mass: ndarray  # [j, set]: a position, or ABSENT
     scale: int  # a position, or ABSENT
 
 
+class Tables(NamedTuple):
+    """Where each part of the utility finds its parameters. The part of that name fills a field."""
+
+    linear: ndarray  # [column]: an alternative and its coefficient's position
+    masses: Masses
+    cutoffs: Cutoffs
+
+
+class Columns(NamedTuple):
+    """The data, in blocks."""
+
+    linear: ndarray  # [block, column, lane]
+    attributes: ndarray  # [block, alternative, attribute, lane]; the membership under "range"
+    covariates: ndarray  # [block, alternative, covariate, lane]
+
+
 @inline
-def _fill_minima(terms: Terms, j: int, attributes: int, minima: ndarray) -> None:
-    for s in range(attributes, terms.sets.shape[0]):
-        if terms.mass[j, s] != ABSENT:
-            rest, last = load(minima, terms.sets[s, 0]), load(minima, terms.sets[s, 1])
+def _fill_minima(masses: Masses, j: int, attributes: int, minima: ndarray) -> None:
+    for s in range(attributes, masses.sets.shape[0]):
+        if masses.mass[j, s] != ABSENT:
+            rest, last = load(minima, masses.sets[s, 0]), load(minima, masses.sets[s, 1])
             store(smaller(rest, last), minima, s)
 
 
 @kernel
 def utilities(
-    terms: Terms,
-    cutoffs: Cutoffs,
+    tables: Tables,
+    columns: Columns,
     values: ndarray,
-    z: ndarray,
-    x: ndarray,
-    covariates: ndarray,
     rounding: float,
     explain: bool,
 ) -> tuple[ndarray, ndarray]:
     """Utilities [block, j, lane]; with `explain`, also [block, j, g, four points and h, lane]."""
+    linear, masses, cutoffs = tables.linear, tables.masses, tables.cutoffs
+    z, x, covariates = columns.linear, columns.attributes, columns.covariates
     blocks, count, attributes = x.shape[0], x.shape[1], x.shape[2]
     utility = np.zeros((blocks, count, BLOCK))
     parts = np.zeros((blocks if explain else 0, count, attributes, MOST_POINTS + 1, BLOCK))
     work = np.empty((attributes, membership.ROWS, BLOCK), x.dtype)
-    minima = np.empty((terms.sets.shape[0], BLOCK), x.dtype)
+    minima = np.empty((masses.sets.shape[0], BLOCK), x.dtype)
     for b in range(blocks):
-        for column in range(terms.linear.shape[0]):
-            coefficient = values[terms.linear[column, 1]]
-            add(coefficient * load(z, b, column), utility, b, terms.linear[column, 0])
+        for column in range(linear.shape[0]):
+            coefficient = values[linear[column, 1]]
+            add(coefficient * load(z, b, column), utility, b, linear[column, 0])
         for j in range(count if attributes else 0):
             own, w = x[b, j], covariates[b, j]
             membership.memberships(cutoffs, j, values, own, w, rounding, False, work, minima)
-            _fill_minima(terms, j, attributes, minima)
+            _fill_minima(masses, j, attributes, minima)
             summed = 0.0 * load(minima, 0)
-            for s in range(terms.sets.shape[0]):
-                if terms.mass[j, s] != ABSENT:
-                    summed += values[terms.scale] * values[terms.mass[j, s]] * load(minima, s)
+            for s in range(masses.sets.shape[0]):
+                if masses.mass[j, s] != ABSENT:
+                    summed += values[masses.scale] * values[masses.mass[j, s]] * load(minima, s)
             add(summed, utility, b, j)
             for g in range(attributes if explain else 0):
                 store(load(minima, g), parts, b, j, g, MOST_POINTS)
@@ -73,7 +87,7 @@ def utilities(
 
 @inline
 def _pull_back_choquet(
-    terms: Terms,
+    masses: Masses,
     j: int,
     attributes: int,
     values: ndarray,
@@ -83,18 +97,18 @@ def _pull_back_choquet(
     scores: ndarray,
 ) -> None:
     """Score the masses and the scale, and leave the slopes in the memberships in `d_minima`."""
-    d_integral = values[terms.scale] * load(d_utility, j)
+    d_integral = values[masses.scale] * load(d_utility, j)
     integral = 0.0 * d_integral
-    for s in range(terms.sets.shape[0]):
-        position = terms.mass[j, s]
+    for s in range(masses.sets.shape[0]):
+        position = masses.mass[j, s]
         if position != ABSENT:
             add(d_integral * load(minima, s), scores, position)
             store(d_integral * values[position], d_minima, s)
             integral += values[position] * load(minima, s)
-    add(integral * load(d_utility, j), scores, terms.scale)
-    for s in range(terms.sets.shape[0] - 1, attributes - 1, -1):
-        if terms.mass[j, s] != ABSENT:
-            rest, last, slope = terms.sets[s, 0], terms.sets[s, 1], load(d_minima, s)
+    add(integral * load(d_utility, j), scores, masses.scale)
+    for s in range(masses.sets.shape[0] - 1, attributes - 1, -1):
+        if masses.mass[j, s] != ABSENT:
+            rest, last, slope = masses.sets[s, 0], masses.sets[s, 1], load(d_minima, s)
             to_rest = where(load(minima, rest) < load(minima, last), slope, 0.0)
             add(to_rest, d_minima, rest)
             add(slope - to_rest, d_minima, last)
@@ -102,35 +116,34 @@ def _pull_back_choquet(
 
 @kernel
 def pull_back(
-    terms: Terms,
-    cutoffs: Cutoffs,
+    tables: Tables,
+    columns: Columns,
     values: ndarray,
-    z: ndarray,
-    x: ndarray,
-    covariates: ndarray,
     rounding: float,
     d_utility: ndarray,
     by_situation: bool,
 ) -> ndarray:
     """Slopes in `values`: [block, parameter, lane], or summed over the lanes to one."""
+    linear, masses, cutoffs = tables.linear, tables.masses, tables.cutoffs
+    z, x, covariates = columns.linear, columns.attributes, columns.covariates
     blocks, count, attributes = x.shape[0], x.shape[1], x.shape[2]
     out = np.empty((blocks, values.size, BLOCK if by_situation else 1))
     scores = np.zeros((values.size, BLOCK), x.dtype)
     work = np.empty((attributes, membership.ROWS, BLOCK), x.dtype)
-    minima = np.empty((terms.sets.shape[0], BLOCK), x.dtype)
-    d_minima = np.empty((terms.sets.shape[0], BLOCK), x.dtype)
+    minima = np.empty((masses.sets.shape[0], BLOCK), x.dtype)
+    d_minima = np.empty((masses.sets.shape[0], BLOCK), x.dtype)
     d_own = np.empty((count, BLOCK), x.dtype)
     for b in range(blocks):
         for j in range(count):
             store(load(d_utility, b, j), d_own, j)
-        for column in range(terms.linear.shape[0]):
-            slope = load(d_own, terms.linear[column, 0])
-            add(slope * load(z, b, column), scores, terms.linear[column, 1])
+        for column in range(linear.shape[0]):
+            slope = load(d_own, linear[column, 0])
+            add(slope * load(z, b, column), scores, linear[column, 1])
         for j in range(count if attributes else 0):
             w = covariates[b, j]
             membership.memberships(cutoffs, j, values, x[b, j], w, rounding, True, work, minima)
-            _fill_minima(terms, j, attributes, minima)
-            _pull_back_choquet(terms, j, attributes, values, d_own, minima, d_minima, scores)
+            _fill_minima(masses, j, attributes, minima)
+            _pull_back_choquet(masses, j, attributes, values, d_own, minima, d_minima, scores)
             for g in range(attributes):
                 if cutoffs.points[j, g] > GIVEN:
                     membership.pull_back(cutoffs, j, g, values, w, work, d_minima, scores)

@@ -13,9 +13,6 @@ from pm_mnpci.data import ChoiceData, read, spec_of
 from pm_mnpci.errors import InputError, unknown
 from pm_mnpci.model.result import Result
 from pm_mnpci.model.running import checked_count, checked_seed, given_or_fresh_seed, working
-from pm_mnpci.problem.checks import check_size
-from pm_mnpci.problem.design import Design
-from pm_mnpci.problem.encoding import encode
 from pm_mnpci.problem.layout import Layout
 from pm_mnpci.problem.named import values_from_names
 from pm_mnpci.problem.problem import Problem
@@ -103,10 +100,9 @@ class Model:
         """Unlike the problem, it needs no choices."""
         if self._data.chosen is not None:
             return self._problem.space
-        layout = Layout(self._spec, encode(self._spec, self._data))
-        check_size(layout)
+        layout = Layout.of(self._spec, self._data)
         with working():
-            return Space(Design.of(layout, self._data))
+            return Space(layout, layout.design(self._data))
 
     def __repr__(self) -> str:
         if self._data.chosen is None:
@@ -135,17 +131,15 @@ class Model:
     def pymc_model(self) -> "pm.Model":
         """The posterior as a `pm.Model`, with the likelihood as the Potential "likelihood".
 
+        Each part of the model has its own variable and prior, such as `linear_unconstrained` and
+        `linear_prior`. The reported quantities are Deterministics.
+
         >>> "likelihood" in model.pymc_model.named_vars
         True
         """
-        from pm_mnpci.graph import models
-        from pm_mnpci.graph.parameterisation import Parameterisation
-        from pm_mnpci.graph.priors import LogPrior
+        from pm_mnpci.graph.named_model import named_model
 
-        space = self._problem.space
-        return models.unconstrained_model(
-            self._problem.likelihood, LogPrior(space), Parameterisation(space), reported=True
-        )
+        return named_model(self._problem.likelihood)
 
     def log_likelihood(self, values: Mapping[str, float]) -> float:
         """The log-likelihood at values given by their reported names, with many points.

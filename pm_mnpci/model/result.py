@@ -10,7 +10,6 @@ import pandas as pd
 from pm_mnpci.data import ChoiceData
 from pm_mnpci.model.estimates import Estimates, record_of
 from pm_mnpci.model.running import checked_count, checked_effort, checked_seed, working
-from pm_mnpci.problem.design import Design
 from pm_mnpci.problem.space import Space
 from pm_mnpci.results import (
     inference_data,
@@ -255,7 +254,7 @@ class Result(Estimates):
             simulated = predictive.predictive_dataset(record.layout, draws, data, seed)
             groups["posterior_predictive"] = simulated.assign_attrs(groups["posterior"].attrs)
             if prior:
-                space = Space(Design.of(record.layout, data))
+                space = Space(record.layout, record.layout.design(data))
                 groups |= predictive.prior_groups(space, data, draws.shape[1], seed)
         return inference_data.container(groups)
 

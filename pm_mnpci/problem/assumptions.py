@@ -7,14 +7,9 @@ from pm_mnpci.problem.problem import Problem
 
 def about_model(problem: Problem) -> dict[str, str]:
     layout, data = problem.layout, problem.data
-    first = layout.alternatives[layout.others[0]]
-    said = {
-        "base": layout.encoding.base,
-        "normalisation": (
-            f"the error of {first} minus that of {layout.encoding.base} has variance 1"
-        ),
-        "covariance": layout.spec.covariance,
-    }
+    said = {"base": layout.encoding.base}
+    for part in layout.parts:
+        said |= part.assumptions()
     if data.respondents is not None:
         count = len(np.unique(data.respondents))
         said["respondents"] = (

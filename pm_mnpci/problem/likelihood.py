@@ -12,7 +12,7 @@ from pm_mnpci.kernels import probit, utility
 from pm_mnpci.kernels.blocks import from_blocks, over_blocks, to_blocks
 from pm_mnpci.kernels.compiling import BLOCK
 from pm_mnpci.kernels.plan import Plan, Rule
-from pm_mnpci.problem.design import Design
+from pm_mnpci.parts.shared.design import Design
 from pm_mnpci.problem.space import Space
 
 _SCORES_AT_ONCE = 512 * BLOCK
@@ -28,8 +28,8 @@ class Likelihood:
     weights: ndarray
     plan: Plan
     rule: Rule = field(default_factory=Rule)
-    rounding: float = 0.0  # of the ramps' corners
-    blend: float = 0.0  # of the covariance with independent errors
+    rounding: float = 0.0  # of the kinks
+    blend: float = 0.0  # of the errors with independent ones
 
     def __len__(self) -> int:
         return len(self.chosen)
@@ -47,48 +47,46 @@ class Likelihood:
         return replace(self, design=design, chosen=chosen, weights=weights, plan=plan)
 
     def quick(self, points: int) -> Self:
-        """In single precision throughout, which is enough to search and to sample."""
+        """In single precision if the data allow: twice as fast, and enough to search and sample."""
         rule = replace(self.rule, points=points, single=True)
-        return replace(self, design=self.design.in_single_precision(), rule=rule)
+        suits = all(part.suits_single_precision(self.design) for part in self.space.layout.parts)
+        return replace(
+            self, design=self.design.in_single_precision() if suits else self.design, rule=rule
+        )
 
     def tuned(self, parameters: ndarray) -> Self:
         """With each situation's rivals in the order that integrates best near `parameters`."""
         if not self.plan.simulated:
             return self
         plan = self.plan.prioritised(
-            self.design.utilities(parameters), self._covariance(parameters)[0]
+            self.design.utilities(parameters), self.space.errors.matrix(parameters, self.blend)[0]
         )
         return replace(self, plan=plan)
 
-    def _covariance(self, parameters: ndarray) -> tuple[ndarray, ndarray]:
-        layout = self.space.layout
-        elements, jacobian = self.space.covariance.elements(parameters[layout.covariance])
-        if self.blend:
-            elements += self.blend * (self.space.covariance.independent - elements)
-            jacobian *= 1 - self.blend
-        return layout.error_covariance(elements), jacobian
-
     def pointwise(self, parameters: ndarray) -> ndarray:
         """Each situation's log-probability, unweighted."""
-        utilities, covariance = self.design.utilities(parameters), self._covariance(parameters)[0]
-        return self.plan.log_probabilities(utilities, covariance, self.rule)
+        utilities, errors = (
+            self.design.utilities(parameters),
+            self.space.errors.matrix(parameters, self.blend)[0],
+        )
+        return self.plan.log_probabilities(utilities, errors, self.rule)
 
     def value(self, parameters: ndarray) -> float:
         return float((self.pointwise(parameters) * self.weights).sum())
 
     def __call__(self, parameters: ndarray) -> tuple[float, ndarray]:
         """The value and the gradient."""
-        covariance, jacobian = self._covariance(parameters)
+        errors, jacobian = self.space.errors.matrix(parameters, self.blend)
         pieces = over_blocks(
-            lambda part: self._evaluate(part, parameters, covariance, probit.GRADIENT),
-            len(self.design.x),
+            lambda blocks: self._evaluate(blocks, parameters, errors, probit.GRADIENT),
+            self.design.n_blocks,
         )
-        log_p, slopes, d_covariance = (
+        log_p, slopes, d_errors = (
             pieces[0] if len(pieces) == 1 else map(np.concatenate, zip(*pieces, strict=True))
         )
         gradient = slopes.sum(axis=0)[:, 0]
-        gradient[self.space.layout.covariance] = (
-            self._fold(d_covariance.sum(axis=0)[..., 0]) @ jacobian
+        gradient[self.space.layout.errors.positions] = (
+            self.space.errors.by_element(d_errors.sum(axis=0)[..., 0]) @ jacobian
         )
         return float((log_p * self._blocked_weights).sum()), gradient
 
@@ -103,37 +101,31 @@ class Likelihood:
             yield rows, self._scores(parameters, rows)
 
     def _scores(self, parameters: ndarray, wanted: slice) -> ndarray:
-        covariance, jacobian = self._covariance(parameters)
+        errors, jacobian = self.space.errors.matrix(parameters, self.blend)
         first, count = wanted.start // BLOCK, wanted.stop - wanted.start
-        most = 1 + 4000 // covariance.size  # each situation has a matrix of slopes
+        most = 1 + 4000 // errors.size  # each situation has a matrix of slopes
 
-        def work(part: slice) -> ndarray:
-            part = slice(first + part.start, first + part.stop)
-            _, slopes, d_covariance = self._evaluate(part, parameters, covariance, probit.SCORES)
-            rows, by_element = from_blocks(slopes), self._fold(from_blocks(d_covariance))
+        def work(blocks: slice) -> ndarray:
+            blocks = slice(first + blocks.start, first + blocks.stop)
+            _, slopes, d_errors = self._evaluate(blocks, parameters, errors, probit.SCORES)
+            rows, by_element = (
+                from_blocks(slopes),
+                self.space.errors.by_element(from_blocks(d_errors)),
+            )
             # Unlike BLAS, einsum gives a row the same digits wherever the blocks are cut.
-            rows[:, self.space.layout.covariance] = np.einsum("ne,ec->nc", by_element, jacobian)
+            rows[:, self.space.layout.errors.positions] = np.einsum(
+                "ne,ec->nc", by_element, jacobian
+            )
             return rows
 
         return np.concatenate(over_blocks(work, -(-count // BLOCK), most))[:count]
 
     def _evaluate(
-        self, part: slice, parameters: ndarray, covariance: ndarray, want: int
+        self, blocks: slice, parameters: ndarray, errors: ndarray, want: int
     ) -> tuple[ndarray, ndarray, ndarray]:
-        arguments = self.design.arguments(part, parameters, self.rounding)
+        arguments = self.design.arguments(blocks, parameters, self.rounding)
         utilities = utility.utilities(*arguments, False)[0]
-        log_p, d_utility, d_covariance = self.plan.evaluate(
-            part, utilities, covariance, self._blocked_weights[part], self.rule, want
+        log_p, d_utility, d_errors = self.plan.evaluate(
+            blocks, utilities, errors, self._blocked_weights[blocks], self.rule, want
         )
-        return log_p, utility.pull_back(*arguments, d_utility, want == probit.SCORES), d_covariance
-
-    def _fold(self, d_matrix: ndarray) -> ndarray:
-        """Slopes in a symmetric matrix's entries to slopes in its lower triangle."""
-        below, above, off_diagonal = self._cells
-        flat = d_matrix.reshape(*d_matrix.shape[:-2], -1)
-        return flat.take(below, axis=-1) + flat.take(above, axis=-1) * off_diagonal
-
-    @cached_property
-    def _cells(self) -> tuple[ndarray, ndarray, ndarray]:
-        (rows, columns), count = self.space.layout.matrix_cells, len(self.space.layout.alternatives)
-        return rows * count + columns, columns * count + rows, 1.0 * (rows != columns)
+        return log_p, utility.pull_back(*arguments, d_utility, want == probit.SCORES), d_errors

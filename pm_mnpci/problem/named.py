@@ -12,15 +12,15 @@ from pm_mnpci.problem.space import Space
 def values_from_names(space: Space, named: Mapping[str, float], context: str) -> ndarray:
     """Every free parameter must follow from `named`; fixed and tied ones need not be given.
 
-    A capacity may come as `capacity`, `mobius`, or `shapley` and `interaction` values, or any mix.
+    Any reported quantities will do that determine the parameters, in any mix.
     """
-    layout, start = space.layout, space.values(space.somewhere)
+    layout, start = space.layout, space.values(space.generic_point)
     given = np.array([space.quantities.row(name, context) for name in named]).reshape(
         -1, layout.size
     )
     targets = np.array([_number(name, value, context) for name, value in named.items()])
     # In the layout's values, fixed and tied ones still leave a plane: the tangent of the space's.
-    tangent = space.jacobian(space.somewhere) @ space.plane.basis
+    tangent = space.jacobian(space.generic_point) @ space.basis
     sizes = np.abs(given * space.unit).max(axis=1, initial=1e-300)
     system = given @ tangent / sizes[:, None]
     steps = np.linalg.lstsq(system, (targets - given @ start) / sizes)[0]
@@ -53,23 +53,8 @@ def _number(name: str, value: float, context: str) -> float:
 
 
 def _check_valid(space: Space, values: ndarray, context: str) -> None:
-    """Points may lie outside the data's range, and ramps be narrow: those limit only estimates."""
-    try:
-        parameters = space.parameters(values)
-    except np.linalg.LinAlgError:
-        raise InputError(
-            f"{context}: the covariance is not positive definite. Change it."
-        ) from None
     constraints = space.constraints
-    for row, slack in zip(constraints.rows, constraints.slack(parameters), strict=True):
-        if row.kind == "gap" and (
-            slack + row.limit < -1e-9 or (row.limit and slack + row.limit <= 0)
-        ):
-            raise InputError(
-                f"{context}: {listing(row.involves)} are out of order. List points from low to "
-                "high."
-            )
-        if (row.kind == "monotone" and slack < -1e-7) or (
-            row.kind == "scale" and slack + row.limit < 0
-        ):
-            raise InputError(f"{context}: {row.meaning}. Change it.")
+    products = constraints.matrix @ constraints.lift(space.parameters(values, context))
+    for row, product in zip(constraints.rows, products, strict=True):
+        if row.least_given is not None and product < row.least_given:
+            raise InputError(f"{context}: {row.complaint or f'{row.meaning}. Change it.'}")

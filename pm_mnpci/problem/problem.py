@@ -8,18 +8,17 @@ from numpy import ndarray
 
 from pm_mnpci.data import ChoiceData
 from pm_mnpci.data.imputation import imputation_warnings
+from pm_mnpci.data.weights import Weights
 from pm_mnpci.errors import InputError
 from pm_mnpci.kernels.blocks import from_blocks
 from pm_mnpci.kernels.compiling import announcing_compilation
 from pm_mnpci.kernels.plan import Plan, Rule
-from pm_mnpci.problem import checks
-from pm_mnpci.problem.design import Design
-from pm_mnpci.problem.encoding import Encoding, encode
+from pm_mnpci.parts.shared.design import Design
 from pm_mnpci.problem.layout import Layout
 from pm_mnpci.problem.likelihood import Likelihood
 from pm_mnpci.problem.named import values_from_names
 from pm_mnpci.problem.space import Space
-from pm_mnpci.problem.weights import Weights
+from pm_mnpci.spec.encoding import Encoding
 from pm_mnpci.spec.model import Spec
 
 _DEFAULT_POINTS = {"lattice": 64, "halton": 200}
@@ -38,23 +37,28 @@ class Problem:
     def of(cls, spec: Spec, data: ChoiceData, encoding: Encoding | None = None) -> Self:
         if data.chosen is None:
             raise InputError("The data has no choices to fit. Name their column in `choice`.")
-        layout = Layout(spec, encoding or encode(spec, data))
-        checks.check_size(layout)
-        design = Design.of(layout, data)
+        layout = Layout.of(spec, data, encoding)
+        design = layout.design(data)
         weights = design.weights.values
+        if not design.weights.sample_size(design.available):
+            raise InputError(
+                "No situation with a positive weight offers two alternatives, so there is nothing "
+                "to learn from. Check `available`, `weight` and `keep`."
+            )
         order = content_order(design, data.chosen, weights)
         design, chosen = design.take(order), data.chosen[order]
         with announcing_compilation():
-            space = Space(design)
-        design = replace(design, w=design.w - space.centres[:, None])
+            space = Space(layout, design)
+        for part in space.parts:
+            design = part.centred(design)
         kind = spec.estimation.integration
         rule = Rule(spec.estimation.points or _DEFAULT_POINTS[kind], kind)
         plan = Plan.of(chosen, design.available)
         likelihood = Likelihood(space, design, chosen, weights[order], plan, rule)
         counts = weights if design.weights.kind == "counts" else None
         warnings = [
-            *imputation_warnings(data, _columns_read(layout), counts),
-            *checks.check(likelihood),
+            *imputation_warnings(data, layout.columns, counts),
+            *(warning for part in space.parts for warning in part.check(likelihood)),
             *likelihood.design.weights.warnings(),
         ]
         if spec.parameters.start:
@@ -95,22 +99,13 @@ class Problem:
         return values[..., np.argsort(self.order)]
 
 
-def _columns_read(layout: Layout) -> dict[str, list[int]]:
-    """Each attribute and linear term's column, with the alternatives that it is read for."""
-    read = {name: set(layout.encoding.positions(x)) for name, x in layout.encoding.applies.items()}
-    for term in layout.terms:
-        if term.column:
-            read.setdefault(term.column.name, set()).update(term.alternatives)
-    return {name: sorted(positions) for name, positions in read.items()}
-
-
 def content_order(design: Design, *keys: ndarray) -> ndarray:
     """An order that depends on what situations hold, not on where they stand in the file.
 
     It ties each integration shift to its situation, and gives a block one kind of work.
     """
     signature = np.zeros(len(design))
-    for blocked in (design.z, design.x, design.w):
+    for blocked in design.columns:
         columns = blocked.reshape(
             len(blocked), int(np.prod(blocked.shape[1:-1])), blocked.shape[-1]
         )

@@ -9,12 +9,14 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 from numpy import ndarray
 
+from pm_mnpci.data.weights import Weights
 from pm_mnpci.errors import InputError, listing, unknown
-from pm_mnpci.estimation.estimate import UNIDENTIFIED
 from pm_mnpci.kernels.blocks import from_blocks, to_blocks
-from pm_mnpci.problem.design import Design
-from pm_mnpci.problem.layout import Chain
-from pm_mnpci.problem.weights import Weights
+from pm_mnpci.kernels.utility import Columns
+from pm_mnpci.parts.capacities.groups import Capacities
+from pm_mnpci.parts.memberships.attributes import CutoffSet, Memberships, evaluate
+from pm_mnpci.parts.shared.design import Design
+from pm_mnpci.parts.shared.kinds import UNIDENTIFIED
 from pm_mnpci.report import panels
 from pm_mnpci.report.capacity_plots import of_group
 from pm_mnpci.report.panels import BLUE, COLOURS, DASHES, INK, ORANGE, PALE, SMALL, Panel, label
@@ -37,29 +39,30 @@ class Attributes:
 
     def __init__(self, record: Record) -> None:
         self.record, self.layout, self.values = record, record.layout, record.estimate.values
-        self.names = list(self.layout.attributes)
+        self.part, self.groups = self.layout.part(Memberships), self.layout.part(Capacities).groups
+        self.names = list(self.part.attributes)
 
     @cached_property
     def _design(self) -> Design | None:
         data = self.record.data
-        return None if data is None else Design.of(self.layout, data)
+        return None if data is None else self.layout.design(data)
 
     def seen(self, array: str, place: int, alternatives: list[int]) -> ndarray:
-        """An attribute ("x") or covariate ("w") where it was on offer; empty without the data."""
+        """One of the "attributes" or "covariates" where it was on offer; empty without the data."""
         if (design := self._design) is None:
             return np.empty(0)
-        cells = from_blocks(getattr(design, array)[:, alternatives, place], len(design))
+        cells = from_blocks(getattr(design.columns, array)[:, alternatives, place], len(design))
         return cells[design.available[:, alternatives]]
 
     def span(self, name: str) -> tuple[float, float]:
         """Under "range", the design holds the membership in place of the attribute."""
-        relative = self.layout.attributes[name].cutoffs == "range"
+        relative = self.part.attributes[name].cutoffs == "range"
         return (0.0, 1.0) if relative else self.layout.encoding.ranges[name]
 
     def typical(self, alternatives: list[int]) -> tuple[ndarray, ndarray]:
         """Median attributes and mean covariates; without the data, mid-range and zero."""
-        x = [self.seen("x", g, alternatives) for g in range(len(self.names))]
-        w = [self.seen("w", c, alternatives) for c in range(len(self.layout.covariates))]
+        x = [self.seen("attributes", g, alternatives) for g in range(len(self.names))]
+        w = [self.seen("covariates", c, alternatives) for c in range(len(self.part.covariates))]
         pairs = zip(self.names, x, strict=True)
         return (
             np.array([np.median(own if own.size else self.span(name)) for name, own in pairs]),
@@ -69,45 +72,44 @@ class Attributes:
     def probe(self, x: ndarray, w: ndarray) -> Design:
         """Every alternative has the attributes `x` [row, attribute], and no linear part."""
         shape = len(x), len(self.layout.alternatives)
-        return Design(
-            self.layout,
-            np.ones(shape, bool),
-            to_blocks(np.zeros((len(x), len(self.layout.tables[0].linear)))),
-            to_blocks(np.broadcast_to(x[:, None], (*shape, x.shape[1]))),
-            to_blocks(np.broadcast_to(w, (*shape, len(w)))),
-            Weights(None, np.ones(len(x)), np.ones(len(x))),
+        columns = Columns(
+            linear=to_blocks(np.zeros((len(x), len(self.layout.tables.linear)))),
+            attributes=to_blocks(np.broadcast_to(x[:, None], (*shape, x.shape[1]))),
+            covariates=to_blocks(np.broadcast_to(w, (*shape, len(w)))),
         )
+        weights = Weights(None, np.ones(len(x)), np.ones(len(x)))
+        return Design(self.layout.tables, columns, np.ones(shape, bool), weights)
 
     def memberships(self, only: str | None = None) -> list[Panel]:
         found = []
         for name in self.names if only is None else [matching("attribute", only, self.names)]:
-            chains = [chain for chain in self.layout.chains if chain.name == name]
-            found += [panel for chain in chains for panel in self._of_chain(chain)]
-            if not chains and self.record.data is not None:
+            sets = [cutoffs for cutoffs in self.part.sets if cutoffs.name == name]
+            found += [panel for cutoffs in sets for panel in self._of_set(cutoffs)]
+            if not sets and self.record.data is not None:
                 found.append(
                     Panel(f"{name}, relative to its rivals", partial(self._draw_range, name))
                 )
         return found
 
-    def _of_chain(self, chain: Chain) -> Iterator[Panel]:
-        title = chain.name
-        if chain.attribute.per_alternative:
-            title += f" of {self.layout.alternatives[chain.alternatives[0]]}"
-        typical = self.typical(list(chain.alternatives))[1]
-        if not chain.has_covariates:
-            yield Panel(title, partial(self._draw_curves, chain, {"": typical}))
-        for column in dict.fromkeys(x for own in chain.attribute.by.values() for x in own):
-            draw = partial(self._draw_curves, chain, self._profiles(chain, column, typical))
+    def _of_set(self, cutoffs: CutoffSet) -> Iterator[Panel]:
+        title = cutoffs.name
+        if cutoffs.attribute.per_alternative:
+            title += f" of {self.layout.alternatives[cutoffs.alternatives[0]]}"
+        typical = self.typical(list(cutoffs.alternatives))[1]
+        if not cutoffs.has_covariates:
+            yield Panel(title, partial(self._draw_curves, cutoffs, {"": typical}))
+        for column in dict.fromkeys(x for own in cutoffs.attribute.by.values() for x in own):
+            draw = partial(self._draw_curves, cutoffs, self._profiles(cutoffs, column, typical))
             yield Panel(f"{title}, by {column}", draw, panels.HEIGHT + 0.4)
 
-    def _profiles(self, chain: Chain, column: str, typical: ndarray) -> dict[str, ndarray]:
+    def _profiles(self, cutoffs: CutoffSet, column: str, typical: ndarray) -> dict[str, ndarray]:
         """The covariates at some values of one column, with the others at their means."""
         own = [
             c
-            for c, (name, covariate) in enumerate(self.layout.covariates)
-            if (name, covariate.name) == (chain.name, column)
+            for c, (name, covariate) in enumerate(self.part.covariates)
+            if (name, covariate.name) == (cutoffs.name, column)
         ]
-        seen = [self.seen("w", c, list(chain.alternatives)) for c in own]
+        seen = [self.seen("covariates", c, list(cutoffs.alternatives)) for c in own]
         if levels := self.layout.encoding.levels.get(column):
             counts = np.array([x.sum() for x in seen])
             commonest = np.argsort(-np.r_[len(seen[0]) - counts.sum(), counts], kind="stable")
@@ -123,30 +125,40 @@ class Attributes:
             profiles[name][own] = setting
         return profiles
 
-    def _draw_curves(self, chain: Chain, profiles: dict[str, ndarray], axes: Axes) -> None:
-        g, j, count = self.names.index(chain.name), chain.alternatives[0], len(chain.positions)
-        seen, (low, high) = self.seen("x", g, list(chain.alternatives)), self.span(chain.name)
+    def _draw_curves(self, cutoffs: CutoffSet, profiles: dict[str, ndarray], axes: Axes) -> None:
+        g, j, count = (
+            self.names.index(cutoffs.name),
+            cutoffs.alternatives[0],
+            len(cutoffs.positions),
+        )
+        seen, (low, high) = (
+            self.seen("attributes", g, list(cutoffs.alternatives)),
+            self.span(cutoffs.name),
+        )
         _histogram(axes, seen)
         # Draws hold what the data do not determine in place, so their band would feign certainty.
         status = self.record.estimate.table["status"]
-        known = all(status[self.layout.names[p]] != UNIDENTIFIED for p in chain.all_positions)
+        known = all(status[self.layout.names[p]] != UNIDENTIFIED for p in cutoffs.all_positions)
         draws = self.record.draws(uncertainty.DRAWS if known else 0)
         lines = []
         for k, w in enumerate(profiles.values()):
             at_zero = self.probe(np.zeros((1, len(self.names))), w)
-            points = at_zero.memberships(self.values)[1][0, j, g, :count]
+            points = evaluate(at_zero, self.values).cutoffs[0, j, g, :count]
             grid = np.union1d(np.linspace(low, high, 120), points.clip(low, high))
             design = self.probe(np.repeat(grid[:, None], len(self.names), axis=1), w)
             curve, *drawn = (
-                design.memberships(values)[0][:, j, g].copy() for values in (self.values, *draws)
+                evaluate(design, values).memberships[:, j, g].copy()
+                for values in (self.values, *draws)
             )
             band = uncertainty.spread(np.reshape(drawn, (-1, len(grid))))[1:]
             axes.fill_between(grid, *band, color=COLOURS[k], alpha=0.22, linewidth=0)
             lines += axes.plot(grid, curve, DASHES[k % 4], color=COLOURS[k], linewidth=2)
-        if chain.has_covariates:
+        if cutoffs.has_covariates:
             panels.legend(axes, lines, list(profiles), min(len(lines), 3))
         _frame(
-            axes, chain.name, "Membership, with 95% band" if len(draws) else "Membership (no band)"
+            axes,
+            cutoffs.name,
+            "Membership, with 95% band" if len(draws) else "Membership (no band)",
         )
 
     def _draw_range(self, name: str, axes: Axes) -> None:
@@ -154,7 +166,7 @@ class Attributes:
         data = self.record.own_data("memberships")
         where = self.layout.encoding.positions(self.layout.encoding.applies[name])
         x = data.numeric(name, where)[:, where][data.available[:, where]]
-        heights = self.seen("x", self.names.index(name), where)
+        heights = self.seen("attributes", self.names.index(name), where)
         _histogram(axes, x)
         bins = np.searchsorted(np.quantile(x, np.linspace(0, 1, 16)[1:-1]), x)
         places = [np.median(x[bins == k]) for k in np.unique(bins)]
@@ -177,8 +189,8 @@ class Attributes:
         if alternative is not None:
             having = [matching("alternative with both attributes", alternative, having)]
         j = self.layout.alternatives.index(having[0])
-        own = len(self.layout.groups) > 1 or any(
-            attribute.per_alternative for attribute in self.layout.attributes.values()
+        own = len(self.groups) > 1 or any(
+            attribute.per_alternative for attribute in self.part.attributes.values()
         )
         where = [j] if own or alternative else self.layout.encoding.positions(tuple(having))
         title = f"Equally good offers{f' of {having[0]}' if len(where) == 1 else ''}"
@@ -188,12 +200,12 @@ class Attributes:
         """Contours of the pairs with the largest estimated interactions."""
         pairs = sorted(
             (-abs(estimate), group.attributes[g], group.attributes[h], k)
-            for k, group in enumerate(self.layout.groups)
+            for k, group in enumerate(self.groups)
             for (g, h), estimate in of_group(self.record, group, "interaction")["estimate"].items()
         )
         owners = [
             self.layout.alternatives[group.alternatives[0]] if group.prefix else None
-            for group in self.layout.groups
+            for group in self.groups
         ]
         return [self.indifference(x, y, owners[k]) for _, x, y, k in pairs[:most]]
 
@@ -210,7 +222,7 @@ class Attributes:
             return utilities.reshape(grids[0].shape).round(9)
 
         for name, axis in ((pair[0], axes.xaxis), (pair[1], axes.yaxis)):
-            relative = self.layout.attributes[name].cutoffs == "range"
+            relative = self.part.attributes[name].cutoffs == "range"
             axis.set_label_text(label(name, 36, 1) + "\n(0 worst, 1 best on offer)" * relative)
         top = surface(self.values)
         if np.ptp(top) < 1e-6:
@@ -223,7 +235,7 @@ class Attributes:
             bar.set_label("Choquet part of the utility", size=SMALL)
             bar.ax.tick_params(labelsize=SMALL)
             # Each draw's own contour through one offer shows how sure its shape is.
-            heights = design.memberships(self.values)[0][:, j, places]
+            heights = evaluate(design, self.values).memberships[:, j, places]
             anchor = np.abs(heights - 0.5).sum(axis=1).argmin()
             draws = self.record.draws(0 if self.record.undetermined else _CONTOUR_DRAWS)
             for values in draws:

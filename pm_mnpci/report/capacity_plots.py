@@ -11,7 +11,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.patches import Rectangle
 
-from pm_mnpci.problem.layout import Group
+from pm_mnpci.parts.capacities.groups import Capacities, Group
 from pm_mnpci.report.panels import BLUE, GREY, INK, PALE, SKY, SMALL, WIDTH, Panel, label
 from pm_mnpci.results.record import Record
 
@@ -36,7 +36,7 @@ def shapley(record: Record) -> list[Panel]:
             partial(_draw_shapley, group, of_group(record, group, "shapley")),
             1.3 + 0.32 * max(len(group.attributes), 3),
         )
-        for group in record.layout.groups
+        for group in record.layout.part(Capacities).groups
     ]
 
 
@@ -58,7 +58,7 @@ def _draw_shapley(group: Group, table: pd.DataFrame, axes: Axes) -> None:
 
 def interactions(record: Record) -> list[Panel]:
     panels = []
-    for group in (group for group in record.layout.groups if group.order > 1):
+    for group in (group for group in record.layout.part(Capacities).groups if group.order > 1):
         count = len(group.attributes)
         painter = _draw_interactions if count > 2 else _draw_only_interaction
         draw = partial(painter, group, of_group(record, group, "interaction"))

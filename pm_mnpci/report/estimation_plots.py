@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 from numpy import ndarray
 
-from pm_mnpci.estimation.estimate import FIXED
+from pm_mnpci.parts.shared.kinds import FIXED
 from pm_mnpci.report.panels import BLUE, COLOURS, GREY, INK, ORANGE, Panel, legend
 from pm_mnpci.results.record import Record
 
@@ -46,8 +46,7 @@ def diagnostics(record: Record) -> list[Panel]:
     if "energy" in estimate.sample_stats:
         panels.append(Panel("Energy", partial(_draw_energy, estimate.sample_stats["energy"])))
     diverging = estimate.sample_stats.get("diverging", np.zeros(estimate.draws.shape[:2], bool))
-    # Möbius masses and capacities would repeat what the indices show.
-    read = table[~table.index.str.startswith(("mobius", "capacity"))]
+    read = table[[not record.quantities.kind(name, "").restated for name in table.index]]
     for name in read.sort_values("r_hat", ascending=False, kind="stable").index[:_TRACES]:
         trace = estimate.draws @ record.quantities.row(name, "diagnostics")
         panels.append(Panel(name, partial(_draw_trace, trace, diverging, table.at[name, "r_hat"])))

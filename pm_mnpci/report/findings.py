@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from pm_mnpci.estimation.estimate import FIXED, ON_BOUND
-from pm_mnpci.problem.layout import Chain, Group
+from pm_mnpci.parts.capacities.groups import Capacities, Group
+from pm_mnpci.parts.linear.terms import LinearTerms
+from pm_mnpci.parts.memberships.attributes import CutoffSet, Memberships
+from pm_mnpci.parts.shared.kinds import FIXED, ON_BOUND
 from pm_mnpci.report.capacity_plots import of_group
 from pm_mnpci.results.record import Record
 from pm_mnpci.spec.shapes import SHAPES
@@ -25,14 +27,18 @@ def findings(record: Record) -> dict[str, list[str]]:
         return {"No findings": ["The fit has no intervals, so nothing is concluded from it."]}
     found: dict[str, list[str]] = {}
     layout, table = record.layout, record.estimate.table
-    if layout.groups and not table.at["scale", "lower"] > _LEAST_SCALE:
+    if layout.part(Capacities).groups and not table.at["scale", "lower"] > _LEAST_SCALE:
         found["The Choquet part"] = [
             "The interval of the scale does not rule out zero, so the data do not show that the "
             "Choquet part matters. Nothing is concluded about its attributes."
         ]
-    elif layout.groups:
-        found["What matters most"] = [x for g in layout.groups for x in _importance(record, g)]
-        found["What goes together"] = [x for g in layout.groups for x in _pairs(record, g)]
+    elif layout.part(Capacities).groups:
+        found["What matters most"] = [
+            x for g in layout.part(Capacities).groups for x in _importance(record, g)
+        ]
+        found["What goes together"] = [
+            x for g in layout.part(Capacities).groups for x in _pairs(record, g)
+        ]
         found["Where people stop caring"] = _cutoffs(record)
     found["The linear part"] = list(_linear(record))
     return {topic: sentences for topic, sentences in found.items() if sentences}
@@ -111,22 +117,22 @@ def _pairs(record: Record, group: Group) -> Iterator[str]:
 
 def _cutoffs(record: Record) -> list[str]:
     said, unseen, unclear = [], [], []
-    for chain in record.layout.chains:
-        table = record.estimate.table.loc[[record.layout.names[p] for p in chain.positions]]
-        subject = chain.name
-        if chain.attribute.per_alternative:
-            subject += f" of {record.layout.alternatives[chain.alternatives[0]]}"
+    for cutoffs in record.layout.part(Memberships).sets:
+        table = record.estimate.table.loc[[record.layout.names[p] for p in cutoffs.positions]]
+        subject = cutoffs.name
+        if cutoffs.attribute.per_alternative:
+            subject += f" of {record.layout.alternatives[cutoffs.alternatives[0]]}"
         if (table["status"] == FIXED).all():
             continue
-        if not _counts(record, chain):
+        if not _counts(record, cutoffs):
             unclear.append(subject)
             continue
-        if clauses := list(_limits(record, chain, table)):
-            where = ", at covariates of zero" if chain.has_covariates else ""
+        if clauses := list(_limits(record, cutoffs, table)):
+            where = ", at covariates of zero" if cutoffs.has_covariates else ""
             said.append(f"For {subject}{where}, {'; '.join(clauses)}.")
         else:
             unseen.append(subject)
-        said += _shifts(record, chain, subject)
+        said += _shifts(record, cutoffs, subject)
     if unseen:
         said.append(f"No cut-off is clearly inside the observed range for {_joined(unseen)}.")
     if unclear:
@@ -134,34 +140,34 @@ def _cutoffs(record: Record) -> list[str]:
     return said
 
 
-def _counts(record: Record, chain: Chain) -> bool:
+def _counts(record: Record, cutoffs: CutoffSet) -> bool:
     return any(
-        record.estimate.table.at[f"shapley[{group.prefix}{chain.name}]", "lower"] >= _NEGLIGIBLE
-        for group in record.layout.groups
-        if set(group.alternatives) & set(chain.alternatives)
+        record.estimate.table.at[f"shapley[{group.prefix}{cutoffs.name}]", "lower"] >= _NEGLIGIBLE
+        for group in record.layout.part(Capacities).groups
+        if set(group.alternatives) & set(cutoffs.alternatives)
     )
 
 
-def _limits(record: Record, chain: Chain, table: Any) -> Iterator[str]:
+def _limits(record: Record, cutoffs: CutoffSet, table: Any) -> Iterator[str]:
     """Only points whose whole interval has observations beyond it."""
-    low, high = record.layout.encoding.ranges[chain.name]
+    low, high = record.layout.encoding.ranges[cutoffs.name]
     if record.data is not None:
-        where = list(chain.alternatives)
-        seen = record.data.numeric(chain.name, where)[:, where][record.data.available[:, where]]
+        where = list(cutoffs.alternatives)
+        seen = record.data.numeric(cutoffs.name, where)[:, where][record.data.available[:, where]]
         low, high = seen.min(), seen.max()
     margin, rows = _EDGE * (high - low), [row for _, row in table.iterrows()]
-    for words, row in zip(SHAPES[chain.attribute.shape].meanings, rows, strict=True):
+    for words, row in zip(SHAPES[cutoffs.attribute.shape].meanings, rows, strict=True):
         inside = row["lower"] > low + margin and row["upper"] < high - margin
         if inside and row["status"] not in (FIXED, ON_BOUND):
             yield f"{words} {_figure(row)}"
 
 
-def _shifts(record: Record, chain: Chain, subject: str) -> Iterator[str]:
-    for point, effects in zip(chain.attribute.points, chain.effects, strict=True):
+def _shifts(record: Record, cutoffs: CutoffSet, subject: str) -> Iterator[str]:
+    for point, effects in zip(cutoffs.attribute.points, cutoffs.effects, strict=True):
         for covariate, position in effects:
             row = record.estimate.table.loc[record.layout.names[position]]
             if row["status"] != FIXED and (row["lower"] > 0 or row["upper"] < 0):
-                column = record.layout.covariates[covariate][1]
+                column = record.layout.part(Memberships).covariates[covariate][1]
                 who = f"a higher {column.name}"
                 if column.level is not None:
                     levels = record.layout.encoding.levels[column.name]
@@ -171,7 +177,11 @@ def _shifts(record: Record, chain: Chain, subject: str) -> Iterator[str]:
 
 
 def _linear(record: Record) -> Iterator[str]:
-    names = [record.layout.names[term.position] for term in record.layout.terms if term.column]
+    names = [
+        record.layout.names[term.position]
+        for term in record.layout.part(LinearTerms).terms
+        if term.column
+    ]
     table = record.estimate.table.loc[names]
     table = table[table["status"] != FIXED].rename(index=lambda name: name[len("beta[") : -1])
     rising, falling = table["lower"] > 0, table["upper"] < 0

@@ -6,6 +6,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from pm_mnpci.errors import InputError
+from pm_mnpci.parts.capacities.groups import Capacities
 from pm_mnpci.report import capacity_plots, estimation_plots, prediction_plots
 from pm_mnpci.report.attribute_plots import Attributes
 from pm_mnpci.report.panels import Panel, arranged
@@ -33,7 +34,7 @@ class Plots:
         >>> fit.plot.overview().savefig(folder / "overview.png")
         """
         record = self._choquet()
-        attributes, group = Attributes(record), record.layout.groups[0]
+        attributes, group = Attributes(record), record.layout.part(Capacities).groups[0]
         ranked = capacity_plots.of_group(record, group, "shapley")["estimate"].nlargest(3)
         panels = [
             *capacity_plots.shapley(record)[:1],
@@ -115,7 +116,7 @@ class Plots:
         return _figure(estimation_plots.diagnostics(self._record))
 
     def _choquet(self) -> Record:
-        if not self._record.layout.groups:
+        if not self._record.layout.part(Capacities).groups:
             raise InputError("This model has no Choquet part to plot. Add [choquet.attributes].")
         return self._record
 

@@ -10,15 +10,15 @@ import pandas as pd
 from numpy import ndarray
 from numpy.random import Generator
 
+from pm_mnpci.data.weights import Choices, tally
 from pm_mnpci.errors import InputError
 from pm_mnpci.estimation.bootstrap import short_search
 from pm_mnpci.estimation.maximum import INTERRUPTED, Options, find_maximum
-from pm_mnpci.estimation.nesting import carried_over
 from pm_mnpci.estimation.objective import Objective
 from pm_mnpci.estimation.tasks import Runner
+from pm_mnpci.parts.capacities.groups import Capacities
 from pm_mnpci.problem.likelihood import Likelihood
 from pm_mnpci.problem.problem import Problem
-from pm_mnpci.problem.weights import Choices, tally
 from pm_mnpci.results.record import Record
 from pm_mnpci.results.simulation import choose
 
@@ -39,15 +39,16 @@ class _Ratio:
     def __call__(self, number: int) -> tuple[float, bool]:
         rng, space = np.random.default_rng([self.seed, 7, number]), self.additive.space
         design, rows = self.additive.design, self.choices.row
-        return self.of(choose(design, rows, space.values(self.null), rng, self.null), rng)
+        errors = space.layout.errors.draw(space.values(self.null), len(rows), rng)
+        return self.of(choose(design.utilities(self.null), design.available, errors, rows), rng)
 
     def of(self, chosen: ndarray, rng: Generator) -> tuple[float, bool]:
         """Twice the gain from interactions on these choices, and whether both fits converged."""
         sample = tally(self.choices, chosen)
         additive, full = (Objective(x.with_choices(*sample)) for x in (self.additive, self.full))
         peak, failure = short_search(additive, [self.null], rng)
-        values = carried_over(
-            additive.space.values(peak.parameters), additive.space.layout, full.space.layout
+        values = full.space.layout.carried_over(
+            additive.space.layout, additive.space.values(peak.parameters)
         )
         start = full.space.nearest(full.space.parameters(values))
         top, other_failure = short_search(full, [start], rng)
@@ -58,14 +59,13 @@ class _Ratio:
 
 def _problems(record: Record) -> tuple[Problem, Problem]:
     spec, data = record.layout.spec, record.own_data("the test of interactions")
-    if spec.choquet is None or all(group.order == 1 for group in record.layout.groups):
+    if (additive := record.layout.part(Capacities).additive) is None:
         raise InputError(
             "This model has no interactions to test. Fit a Choquet model with two or more "
             "attributes, and an `order` above 1."
         )
     full = Problem.of(spec, data, record.layout.encoding)
-    simpler = spec.replace(
-        choquet=spec.choquet.replace(order=1),
+    simpler = additive.replace(
         parameters=spec.parameters.replace(start={}),
         priors=spec.priors.replace(parameters={}),
     )

@@ -101,22 +101,8 @@ def reaches(layout: Layout, data: ChoiceData, changed: ChoiceData) -> bool:
 
     return any(
         not np.array_equal(cells(data, name, where), cells(changed, name, where))
-        for name, where in columns_read(layout).items()
+        for name, where in layout.columns.items()
     )
-
-
-def columns_read(layout: Layout) -> dict[str, list[int]]:
-    """Each column of the model, with the alternatives that it is read for."""
-    applies = {name: layout.encoding.positions(x) for name, x in layout.encoding.applies.items()}
-    uses = [
-        *applies.items(),
-        *((term.column.name, list(term.alternatives)) for term in layout.terms if term.column),
-        *((column.name, applies[name]) for name, column in layout.covariates),
-    ]
-    return {
-        name: sorted({j for other, where in uses if other == name for j in where})
-        for name in layout.columns
-    }
 
 
 def _step(data: ChoiceData, text: str) -> Step:

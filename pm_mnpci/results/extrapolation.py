@@ -1,56 +1,36 @@
-"""Where a scenario asks more than the fit knows: outside its data, or past a given cut-off."""
+"""Where a scenario asks more than the fit knows: outside its data, or past a given threshold."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 from numpy import ndarray
 
 from pm_mnpci.data import ChoiceData
 from pm_mnpci.data.edits import cells_of, left_alone
-from pm_mnpci.estimation.estimate import FIXED
-from pm_mnpci.problem.design import Design
+from pm_mnpci.parts.shared.interface import Threshold
+from pm_mnpci.parts.shared.kinds import FIXED
 from pm_mnpci.problem.layout import Layout
-from pm_mnpci.results.changes import columns_read
 from pm_mnpci.results.record import Record
 from pm_mnpci.results.remarks import Remark, cells_counted
 
 # Any change nudges the extreme cells out. It takes more than this share of the changed cells,
 # beyond this many widths of the range, to earn a warning.
 _TOO_FAR = ((0.5, 0.02), (0.05, 0.25), (0.0, 1.0))
-# The share of all movement that may lie past a given cut-off: in the cells that cross it, and
+# The share of all movement that may lie past a given threshold: in the cells that cross it, and
 # together with those that were past it already.
 _MOST_CROSSING, _MOST_PAST = 0.15, 0.75
 _ROUNDING = 1e-9
 
 
-class GivenCutoff(NamedTuple):
-    name: str
-    column: str
-    alternatives: tuple[int, ...]
-    place: ndarray | float  # by situation and alternative, if it has covariates
-    flat_side: int  # -1 below, 1 above, and 0 for an inner point
-
-
-def given_cutoffs(record: Record, data: ChoiceData) -> Iterator[GivenCutoff]:
-    """The points that the model file lists or fixes. Nothing else here knows of memberships."""
-    layout, values = record.layout, record.estimate.values
-    for chain in layout.chains:
-        for k, position in enumerate(chain.positions):
-            if record.estimate.table["status"][layout.names[position]] == FIXED:
-                place = values[position]
-                if chain.has_covariates:
-                    points = Design.of(layout, data).memberships(values)[1]
-                    place = points[:, :, list(layout.attributes).index(chain.name), k]
-                side = (k == len(chain.positions) - 1) - (k == 0)
-                yield GivenCutoff(
-                    layout.names[position], chain.name, chain.alternatives, place, side
-                )
-
-
 def remarks(record: Record, data: ChoiceData, changed: ChoiceData) -> Iterator[Remark]:
-    layout, cutoffs = record.layout, list(given_cutoffs(record, changed))
-    for column, where in columns_read(layout).items():
+    layout, status = record.layout, record.estimate.table["status"]
+    found = (
+        x
+        for part in layout.parts
+        for x in part.thresholds(record.estimate.values, lambda: layout.design(changed))
+    )
+    given = [threshold for threshold in found if status[threshold.name] == FIXED]
+    for column, where in layout.columns.items():
         if column in layout.encoding.levels:
             continue
         before, after = cells_of(data, column), cells_of(changed, column)
@@ -61,9 +41,9 @@ def remarks(record: Record, data: ChoiceData, changed: ChoiceData) -> Iterator[R
         for pool in _pools(layout, column, where):
             if (own := _only(pool, moved)).any():
                 yield from _outside(record, data, column, pool, after, own)
-        for cutoff in cutoffs:
-            if cutoff.column == column and (own := _only(cutoff.alternatives, moved)).any():
-                yield from _past(cutoff, data, before, after, own)
+        for threshold in given:
+            if threshold.column == column and (own := _only(threshold.alternatives, moved)).any():
+                yield from _past(threshold, data, before, after, own)
 
 
 def _only(alternatives: list[int] | tuple[int, ...], cells: ndarray) -> ndarray:
@@ -72,8 +52,7 @@ def _only(alternatives: list[int] | tuple[int, ...], cells: ndarray) -> ndarray:
 
 def _pools(layout: Layout, column: str, where: list[int]) -> list[list[int]]:
     """One alternative's values tell of another's only if the two share the column's parameters."""
-    attribute = layout.attributes.get(column)
-    apart = column in layout.encoding.specific or (attribute and attribute.per_alternative)
+    apart = any(x.apart for part in layout.parts for x in part.uses() if x.column == column)
     return [[j] for j in where] if apart else [where]
 
 
@@ -118,28 +97,30 @@ def _outside(
 
 
 def _past(
-    cutoff: GivenCutoff, data: ChoiceData, before: ndarray, after: ndarray, moved: ndarray
+    threshold: Threshold, data: ChoiceData, before: ndarray, after: ndarray, moved: ndarray
 ) -> Iterator[Remark]:
-    side = cutoff.flat_side or np.sign(after - before)
+    side = threshold.flat_side or np.sign(after - before)
     start, end = (
-        np.where(moved & ~np.isclose(x, cutoff.place, _ROUNDING, 0), side * (x - cutoff.place), 0.0)
+        np.where(
+            moved & ~np.isclose(x, threshold.place, _ROUNDING, 0), side * (x - threshold.place), 0.0
+        )
         for x in (before, after)
     )
     stretch = np.abs(end.clip(min=0) - start.clip(min=0))
-    if not cutoff.flat_side:
+    if not threshold.flat_side:
         stretch *= start < 0
     crossing, whole = (stretch > 0) & (np.minimum(start, end) <= 0), np.abs(after - before)[moved]
     stranded = bool(stretch.sum() > _MOST_PAST * whole.sum())
     alarming = stranded or bool(stretch[crossing].sum() > _MOST_CROSSING * whole.sum())
     if alarming or crossing.any():
-        at = "" if np.ndim(cutoff.place) else f" = {cutoff.place:.4g}"
+        at = "" if np.ndim(threshold.place) else f" = {threshold.place:.4g}"
         text = (
-            f"The scenario passes the cut-off {cutoff.name}{at}, which was given, not estimated, "
-            f"in {cells_counted(data, stretch > 0 if stranded else crossing, moved)}."
+            f"The scenario passes the {threshold.word} {threshold.name}{at}, which was given, "
+            f"not estimated, in {cells_counted(data, stretch > 0 if stranded else crossing, moved)}."
         )
-        assumed = "makes no difference" if cutoff.flat_side else "counts differently"
+        assumed = "makes no difference" if threshold.flat_side else "counts differently"
         advice = (
-            f" That {cutoff.column!r} {assumed} beyond it is an assumption, which the intervals "
-            "do not allow for. Stay within it, or fit again with other cut-offs or a linear term."
+            f" That {threshold.column!r} {assumed} beyond it is an assumption, which the intervals "
+            "do not allow for. Stay within it, or fit again with other values or a linear term."
         )
         yield Remark(text + advice * alarming, alarming)

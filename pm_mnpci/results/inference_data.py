@@ -8,21 +8,12 @@ from numpy import ndarray
 
 from pm_mnpci.data import ChoiceData
 from pm_mnpci.estimation.estimate import MOST_POINTWISE
+from pm_mnpci.parts import KINDS
+from pm_mnpci.parts.shared.kinds import label_of
 from pm_mnpci.problem.layout import Layout
-from pm_mnpci.problem.quantities import KINDS, Quantities, kind_of, label_of
+from pm_mnpci.problem.quantities import Quantities
 from pm_mnpci.results.record import Record
 
-DIMENSIONS = {
-    "asc": "alternative_with_constant",
-    "beta": "term",
-    "shapley": "attribute",
-    "interaction": "pair",
-    "cutoff": "point",
-    "cutoff_effect": "effect",
-    "capacity": "set",
-    "mobius": "mobius_set",
-    "covariance": "element",
-}
 CHOICE, COUNTED = "choice", "log_likelihood_of_counts"
 
 
@@ -43,19 +34,18 @@ def reported_dataset(layout: Layout, draws: ndarray, varying: ndarray | None = N
     reported = np.clip(draws @ quantities.matrix.T, quantities.lowest, quantities.highest)
     variables: dict[str, tuple[tuple[str, ...], ndarray]] = {}
     coords = {}
-    for kind in KINDS:
-        own = [
+    for kind in KINDS.values():
+        places = [
             k
-            for k, name in enumerate(quantities.names)
-            if kind_of(name) == kind and (varying is None or varying[k])
+            for k, its_kind in enumerate(quantities.kinds)
+            if its_kind is kind and (varying is None or varying[k])
         ]
-        if own and kind in DIMENSIONS:
-            variables[kind] = (("chain", "draw", DIMENSIONS[kind]), reported[..., own])
-            coords[DIMENSIONS[kind]] = np.array(
-                [label_of(quantities.names[k]) for k in own], dtype=object
-            )
-        elif own:
-            variables[kind] = (("chain", "draw"), reported[..., own[0]])
+        labels = [label_of(quantities.names[k]) for k in places]
+        if labels == [""]:
+            variables[kind.name] = (("chain", "draw"), reported[..., places[0]])
+        elif labels:
+            variables[kind.name] = (("chain", "draw", kind.dimension), reported[..., places])
+            coords[kind.dimension] = np.array(labels, dtype=object)
     return _numbered(variables, **coords) if variables else xr.Dataset()
 
 

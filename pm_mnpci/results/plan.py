@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pm_mnpci.errors import listing
+from pm_mnpci.parts.memberships.attributes import Memberships
 from pm_mnpci.problem.assumptions import about_weights
 from pm_mnpci.problem.problem import Problem
 from pm_mnpci.results import text
@@ -29,15 +30,15 @@ def describe(problem: Problem) -> str:
         ),
         text.table_text(pd.DataFrame(counts, pd.Index(data.alternatives, name="alternative"))),
     ]
-    if layout.attributes:
+    if attributes := layout.part(Memberships).attributes:
         rows = {
             name: (
-                own.shape,
-                str(own.cutoffs),
+                attribute.shape,
+                str(attribute.cutoffs),
                 *layout.encoding.ranges[name],
                 ", ".join(layout.encoding.applies[name]),
             )
-            for name, own in layout.attributes.items()
+            for name, attribute in attributes.items()
         }
         columns = ["shape", "cutoffs", "lowest", "highest", "alternatives"]
         parts.append(
@@ -45,7 +46,7 @@ def describe(problem: Problem) -> str:
                 pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("attribute")
             )
         )
-    free = space.moves(space.jacobian(space.somewhere))
+    free = space.moves(space.jacobian(space.generic_point))
     said = {"base": layout.encoding.base, "covariance": layout.spec.covariance}
     said |= about_weights(problem)
     said |= {

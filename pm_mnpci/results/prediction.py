@@ -60,10 +60,8 @@ def _columns(
         columns["lower"], columns["upper"] = np.minimum(limits, 1.0)
     if details:
         columns["utility"] = from_blocks(predictor.design.utilities(values), data.n_situations)
-        memberships = predictor.design.memberships(values)[0]
-        for g, name in enumerate(layout.attributes):
-            applies = np.isin(layout.alternatives, layout.encoding.applies[name])
-            columns[f"membership[{name}]"] = np.where(applies, memberships[..., g], np.nan)
+        for part in layout.parts:
+            columns |= part.details(predictor.design, values)
         if data.chosen is not None:
             columns["chosen"] = chosen_flags(data).astype(int)
     return {name: cells[data.available] for name, cells in columns.items()}

@@ -6,11 +6,10 @@ from numpy import ndarray
 
 from pm_mnpci.data import ChoiceData
 from pm_mnpci.errors import InputError
-from pm_mnpci.problem.design import Design
 from pm_mnpci.problem.layout import Layout
 from pm_mnpci.problem.space import Space
 from pm_mnpci.results import inference_data
-from pm_mnpci.results.simulation import choose, choosers
+from pm_mnpci.results.simulation import choosers, draw_choices
 
 _MOST_CHOICES = 200_000_000
 
@@ -25,12 +24,12 @@ def predictive_dataset(layout: Layout, draws: ndarray, data: ChoiceData, seed: i
     shown = np.unique(rows, return_index=True)[1]
     stride = -(-draws[..., 0].size * len(rows) // _MOST_CHOICES)
     kept, count = draws[:, ::stride], len(layout.alternatives)
-    design, rng = Design.of(layout, data), np.random.default_rng([seed, 5])
+    design, rng = layout.design(data), np.random.default_rng([seed, 5])
     weights = made.weight / made.weight.sum()
     choices = np.empty((*kept.shape[:2], data.n_situations), np.int16)
     shares = np.empty((*kept.shape[:2], count))
     for place in np.ndindex(kept.shape[:2]):
-        chosen = choose(design, rows, kept[place], rng)
+        chosen = draw_choices(layout, design, rows, kept[place], rng)
         choices[place] = chosen[shown]
         shares[place] = np.bincount(chosen[: len(weights)], weights, count)
     dataset = inference_data.per_situation(choices, data.situations)

@@ -11,7 +11,7 @@ from pm_mnpci.data import ChoiceData
 from pm_mnpci.kernels import probit
 from pm_mnpci.kernels.blocks import from_blocks, over_blocks, to_blocks
 from pm_mnpci.kernels.plan import Plan, Rule
-from pm_mnpci.problem.design import Design
+from pm_mnpci.parts.shared.design import Design
 from pm_mnpci.problem.layout import Layout
 
 FINE, COARSE = Rule(512, single=True), Rule(32, single=True)
@@ -24,31 +24,32 @@ _SHIFT_STEPS = 1 << 24
 class Predictor:
     """Some situations, with one frozen integration plan for each alternative."""
 
+    layout: Layout
     design: Design
     plans: tuple[Plan, ...]
 
     @classmethod
     def of(cls, layout: Layout, data: ChoiceData, values: ndarray) -> Self:
         """The plans suit `values`, and stay valid for any others."""
-        design = Design.of(layout, data)
-        utilities, covariance = design.utilities(values), _covariance(layout, values)
+        design = layout.design(data)
+        utilities, errors = design.utilities(values), layout.errors.matrix(values)
         plans = [
             Plan.of(np.full(len(design), j), design.available)
             for j in range(len(layout.alternatives))
         ]
-        return cls(design, tuple(_tuned(plan, utilities, covariance) for plan in plans))
+        return cls(layout, design, tuple(_tuned(plan, utilities, errors) for plan in plans))
 
     def on(self, data: ChoiceData, values: ndarray) -> Self:
         """The same situations after a change. Shared plans keep noise out of differences."""
         if np.array_equal(data.available, self.design.available):
-            return replace(self, design=Design.of(self.design.layout, data))
-        return self.of(self.design.layout, data, values)
+            return replace(self, design=self.layout.design(data))
+        return self.of(self.layout, data, values)
 
     def log_probabilities(self, values: ndarray, rule: Rule = FINE) -> ndarray:
         """[situation, alternative]; minus infinity where it is not available."""
         utilities = self.design.utilities(values)
-        covariance = _covariance(self.design.layout, values)
-        logs = [plan.log_probabilities(utilities, covariance, rule) for plan in self.plans]
+        errors = self.layout.errors.matrix(values)
+        logs = [plan.log_probabilities(utilities, errors, rule) for plan in self.plans]
         return self._normalised(np.stack(logs, axis=1))
 
     def probabilities(self, values: ndarray, rule: Rule = FINE) -> ndarray:
@@ -57,11 +58,11 @@ class Predictor:
     def with_slopes(self, values: ndarray, rule: Rule = FINE) -> tuple[ndarray, ndarray]:
         """Probabilities, and the slopes [situation, i, k] of log-probability i in utility k."""
         utilities, count = self.design.utilities(values), len(self.design)
-        covariance = _covariance(self.design.layout, values)
+        errors = self.layout.errors.matrix(values)
 
         def evaluate(plan: Plan) -> list[ndarray]:
             def work(part: slice) -> tuple[ndarray, ...]:
-                arguments = (utilities[part], covariance, ones[part], rule, probit.GRADIENT)
+                arguments = (utilities[part], errors, ones[part], rule, probit.GRADIENT)
                 return plan.evaluate(part, *arguments)[:2]
 
             pieces = zip(*over_blocks(work, len(utilities)), strict=True)
@@ -79,18 +80,14 @@ class Predictor:
         return logs - np.log(np.exp(logs).sum(axis=1, keepdims=True))
 
 
-def _covariance(layout: Layout, values: ndarray) -> ndarray:
-    return layout.error_covariance(values[layout.covariance])
-
-
-def _tuned(plan: Plan, utilities: ndarray, covariance: ndarray) -> Plan:
+def _tuned(plan: Plan, utilities: ndarray, errors: ndarray) -> Plan:
     """Order each situation's rivals, and take its lattice shift from that order alone.
 
     A prediction then depends on no other row, and errors still differ between situations.
     """
     if not plan.simulated:
         return plan
-    plan, count = plan.prioritised(utilities, covariance), len(covariance)
+    plan, count = plan.prioritised(utilities, errors), len(errors)
     mixing = np.random.default_rng(0).integers(_SHIFT_STEPS, size=(count, count)).astype(float)
     return replace(plan, shifts=(mixing @ plan.order.astype(float) + 0.5) / _SHIFT_STEPS % 1)
 
@@ -98,9 +95,7 @@ def _tuned(plan: Plan, utilities: ndarray, covariance: ndarray) -> Plan:
 def chunk_size(layout: Layout, copies: int = 1) -> int:
     """How many situations to work on at once, with so many copies of their design."""
     count = len(layout.alternatives)
-    design = len(layout.tables[0].linear) + count * (
-        len(layout.attributes) + len(layout.covariates) + 1
-    )
+    design = count + sum(part.n_cells for part in layout.parts)
     return max(_CHUNK_CELLS // (copies * design + 4 * count**2), 256)
 
 

@@ -7,11 +7,12 @@ import numpy as np
 from numpy import ndarray
 
 from pm_mnpci.data import ChoiceData, read_like
+from pm_mnpci.data.weights import Weights
 from pm_mnpci.errors import InputError
-from pm_mnpci.estimation.estimate import UNIDENTIFIED, Estimate, Facts
+from pm_mnpci.estimation.estimate import Estimate, Facts
+from pm_mnpci.parts.shared.kinds import UNIDENTIFIED
 from pm_mnpci.problem.layout import Layout
 from pm_mnpci.problem.quantities import Quantities
-from pm_mnpci.problem.weights import Weights
 
 
 @dataclass(frozen=True, eq=False)

@@ -74,7 +74,7 @@ def _account(
         yield f"Its mean there goes {means(old[free], new[free])}."
     if alone.any():
         yield f"Left alone: {cells_counted(before, alone, cells)}, which the formula sets."
-    for column, where in changes.columns_read(layout).items():
+    for column, where in layout.columns.items():
         formula = formula_of(before, column)
         if formula is None or column in layout.encoding.levels:
             continue

@@ -5,23 +5,24 @@ from numpy import ndarray
 from numpy.random import Generator
 
 from pm_mnpci.data import ChoiceData, with_weights
+from pm_mnpci.data.weights import Choices, Weights, tally
 from pm_mnpci.kernels.blocks import from_blocks
-from pm_mnpci.problem.design import Design
+from pm_mnpci.parts.shared.design import Design
 from pm_mnpci.problem.layout import Layout
-from pm_mnpci.problem.weights import Choices, Weights, tally
 from pm_mnpci.results.probabilities import chunk_size, chunks
 
 
-def choose(
-    design: Design, rows: ndarray, values: ndarray, rng: Generator, at: ndarray | None = None
+def choose(utilities: ndarray, available: ndarray, errors: ndarray, rows: ndarray) -> ndarray:
+    """A choice for each of the `rows`, from blocked utilities and an error for each choice."""
+    total = from_blocks(utilities, len(available))[rows] + errors
+    return np.where(available[rows], total, -np.inf).argmax(axis=1)
+
+
+def draw_choices(
+    layout: Layout, design: Design, rows: ndarray, values: ndarray, rng: Generator
 ) -> ndarray:
-    """A choice for each of the `rows`. `at` replaces `values` in a centred design's utility."""
-    layout = design.layout
-    covariance = layout.error_covariance(values[layout.covariance])
-    factor = np.linalg.cholesky(covariance[np.ix_(layout.others, layout.others)])
-    utilities = from_blocks(design.utilities(values if at is None else at), len(design))[rows]
-    utilities[:, layout.others] += rng.standard_normal((len(rows), len(factor))) @ factor.T
-    return np.where(design.available[rows], utilities, -np.inf).argmax(axis=1)
+    errors = layout.errors.draw(values, len(rows), rng)
+    return choose(design.utilities(values), design.available, errors, rows)
 
 
 def choosers(layout: Layout, data: ChoiceData) -> Choices:
@@ -41,7 +42,7 @@ def simulate(layout: Layout, values: ndarray, data: ChoiceData, rng: Generator) 
     )
     chosen = np.concatenate(
         [
-            choose(Design.of(layout, chunk), rows, values, rng)
+            draw_choices(layout, layout.design(chunk), rows, values, rng)
             for chunk, rows in zip(chunks(data, size), pieces, strict=True)
         ]
     )

@@ -16,8 +16,8 @@ from pm_mnpci.data.edits import Edit, formula_of, left_alone
 from pm_mnpci.errors import InputError, listing
 from pm_mnpci.kernels.blocks import from_blocks
 from pm_mnpci.kernels.plan import Rule
-from pm_mnpci.problem.design import Design
-from pm_mnpci.problem.encoding import varies_between_alternatives
+from pm_mnpci.parts.shared.columns import varies_between_alternatives
+from pm_mnpci.parts.shared.design import Design
 from pm_mnpci.problem.layout import Layout
 from pm_mnpci.results import changes, uncertainty
 from pm_mnpci.results.probabilities import Predictor
@@ -54,16 +54,16 @@ class Move:
 class Moved:
     """A design after a move, and the situations in which it jumps."""
 
-    def __init__(self, base: Design, data: ChoiceData, move: Move) -> None:
-        self.design, self.step = Design.of(base.layout, move.applied(data)), move.step
+    def __init__(self, layout: Layout, base: Design, data: ChoiceData, move: Move) -> None:
+        self.design, self.step = layout.design(move.applied(data)), move.step
         self.offered = np.ones(len(base), bool)
         if move.alternative is not None:
             self.offered = data.available[:, move.alternative]
         self.jumps = np.zeros(len(base), bool)
-        twice = Design.of(base.layout, move.applied(move.applied(data)))
-        for name in ("z", "x", "w"):
+        twice = layout.design(move.applied(move.applied(data)))
+        for arrays in zip(base.columns, self.design.columns, twice.columns, strict=True):
             # A slope moves a cell as far in the second step as in the first. A jump does not.
-            cells = [from_blocks(getattr(x, name), len(base)) for x in (base, self.design, twice)]
+            cells = [from_blocks(x, len(base)) for x in arrays]
             first, second = np.abs(np.diff(cells, axis=0))
             leaps = (first > _JUMP * np.abs(cells).max(axis=(0, 1))) & (second < 0.01 * first)
             self.jumps |= leaps.any(axis=tuple(range(1, leaps.ndim)))
@@ -141,7 +141,7 @@ def share_slopes(
 
     def prepare(chunk: ChoiceData) -> Evaluate:
         predictor, weights = Predictor.of(layout, chunk, record.estimate.values), weights_of(chunk)
-        moved = [Moved(predictor.design, chunk, move) for move in moves]
+        moved = [Moved(layout, predictor.design, chunk, move) for move in moves]
 
         def evaluate(values: ndarray, rule: Rule) -> tuple[ndarray, ...]:
             chances, log_slopes = predictor.with_slopes(values, rule)

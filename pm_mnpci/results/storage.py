@@ -18,12 +18,12 @@ import xarray as xr
 from pm_mnpci.data import storage as stored_data
 from pm_mnpci.errors import InputError
 from pm_mnpci.estimation.estimate import Estimate, Facts
-from pm_mnpci.problem.encoding import Encoding
 from pm_mnpci.problem.layout import Layout
 from pm_mnpci.results import inference_data
 from pm_mnpci.results.files import PathLike, as_path, write_bytes
 from pm_mnpci.results.migration import migrate
 from pm_mnpci.results.record import Record
+from pm_mnpci.spec.encoding import Encoding
 from pm_mnpci.spec.model import Spec
 
 FORMAT, VERSION = "pm-mnpci result", 2

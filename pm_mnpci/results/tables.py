@@ -8,9 +8,9 @@ import pandas as pd
 
 from pm_mnpci.data import weights_of
 from pm_mnpci.errors import InputError
-from pm_mnpci.estimation.estimate import FIXED, finite
-from pm_mnpci.problem.design import Design
-from pm_mnpci.problem.quantities import kind_of
+from pm_mnpci.estimation.estimate import finite
+from pm_mnpci.parts.memberships.attributes import Memberships, evaluate
+from pm_mnpci.parts.shared.kinds import FIXED, kind_of
 from pm_mnpci.results.record import Record
 
 SUMMARY_FORMAT = 1
@@ -62,18 +62,18 @@ def weighted_percentiles(
 def cutoff_distribution(record: Record, percentiles: Sequence[float] = PERCENTILES) -> pd.DataFrame:
     """Each point over the situations that offer each alternative, at the estimates."""
     layout, data = record.layout, record.own_data("the distribution of cut-offs")
-    points = Design.of(layout, data).memberships(record.estimate.values)[1]
+    points = evaluate(layout.design(data), record.estimate.values).cutoffs
     points = np.where(np.abs(points) < 1e-20, 0.0, points)  # rounding's remains of a point at zero
     weights = weights_of(data)
     rows = {
-        (chain.name, point, layout.alternatives[j]): weighted_percentiles(
-            points[:, j, list(layout.attributes).index(chain.name), k],
+        (cutoffs.name, point, layout.alternatives[j]): weighted_percentiles(
+            points[:, j, layout.part(Memberships).index(cutoffs.name), k],
             weights * data.available[:, j],
             percentiles,
         )
-        for chain in layout.chains
-        for k, point in enumerate(chain.attribute.points)
-        for j in chain.alternatives
+        for cutoffs in layout.part(Memberships).sets
+        for k, point in enumerate(cutoffs.attribute.points)
+        for j in cutoffs.alternatives
     }
     index = pd.MultiIndex.from_tuples(rows, names=["attribute", "point", "alternative"])
     return pd.DataFrame(list(rows.values()), index, pd.Index(percentiles, name="percentile"))

@@ -11,7 +11,9 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from pm_mnpci.problem.quantities import kind_of
+from pm_mnpci.parts import KINDS
+from pm_mnpci.parts.memberships.attributes import Memberships
+from pm_mnpci.parts.shared.kinds import kind_of
 from pm_mnpci.results import tables
 from pm_mnpci.results.record import Record
 
@@ -22,14 +24,6 @@ UNDETERMINED = (
     "The data do not determine some parameters. Intervals of predictions leave that out, so they "
     "may be far too narrow."
 )
-SECTIONS = {
-    "Linear part and scale": ("asc", "beta", "scale"),
-    "Shapley values (each attribute's share of importance)": ("shapley",),
-    "Interactions (positive: complements; negative: substitutes)": ("interaction",),
-    "Cut-offs (in the attribute's own units)": ("cutoff", "cutoff_effect"),
-    "Capacity": ("capacity",),
-    "Covariance of the error differences against the base": ("covariance",),
-}
 
 
 def number(value: object) -> str:
@@ -108,13 +102,14 @@ def headline(record: Record) -> list[str]:
 def sections(record: Record) -> dict[str, pd.DataFrame]:
     """The tables of estimates, by title."""
     found = {}
-    for title, kinds in SECTIONS.items():
+    for title in dict.fromkeys(kind.title for kind in KINDS.values() if kind.title):
+        kinds = (kind.name for kind in KINDS.values() if kind.title == title)
         table = tables.of_kinds(record, *kinds).rename(
             columns={"lower": "lower 95%", "upper": "upper 95%"}
         )
         if len(table):
             found[title] = table if (table["status"] != "").any() else table.drop(columns="status")
-    moving = [chain.name for chain in record.layout.chains if chain.has_covariates]
+    moving = [x.name for x in record.layout.part(Memberships).sets if x.has_covariates]
     if record.data is not None and moving:
         spread = tables.cutoff_distribution(record, (10, 25, 50, 75, 90))
         spread = spread[spread.index.isin(moving, level="attribute")]
@@ -125,7 +120,7 @@ def sections(record: Record) -> dict[str, pd.DataFrame]:
 def posterior_check(first: Record, second: Record) -> tuple[str, pd.DataFrame]:
     """A verdict on an optimum beside its posterior, and the table behind it."""
     check = tables.beside_posterior(first, second)
-    shown = check[[kind_of(name) != "mobius" for name in check.index]]
+    shown = check[[KINDS[kind_of(name)].title is not None for name in check.index]]
     verdict = (
         f"The optimum and the posterior disagree on {shown['disagree'].sum()} of {len(shown)} "
         "quantities. There the normal approximation fails or the prior matters: report the "

@@ -10,7 +10,6 @@ from numpy import ndarray
 from pm_mnpci.data import ChoiceData, weights_of
 from pm_mnpci.errors import InputError
 from pm_mnpci.kernels.plan import Rule
-from pm_mnpci.problem.design import Design
 from pm_mnpci.problem.problem import content_order
 from pm_mnpci.results.probabilities import COARSE, FINE, chunk_size, chunks
 from pm_mnpci.results.record import Record
@@ -67,7 +66,7 @@ def _subsample(record: Record, data: ChoiceData, size: int) -> ChoiceData:
     if data.n_situations <= size:
         return data
     weights = weights_of(data)
-    order = content_order(Design.of(record.layout, data), np.zeros(len(weights)), weights)
+    order = content_order(record.layout.design(data), np.zeros(len(weights)), weights)
     order = order[weights[order] > 0]
     return data.take(order[np.linspace(0, len(order) - 1, min(size, len(order))).astype(int)])
 

@@ -7,11 +7,11 @@ import pandas as pd
 from numpy import ndarray
 
 from pm_mnpci.data import ChoiceData, with_weights
+from pm_mnpci.data.weights import Choices
 from pm_mnpci.errors import InputError
 from pm_mnpci.estimation.maximum import INTERRUPTED, Options, find_maximum
 from pm_mnpci.estimation.tasks import Runner
 from pm_mnpci.problem.problem import Problem
-from pm_mnpci.problem.weights import Choices
 from pm_mnpci.results.probabilities import Predictor, chunk_size, chunks
 from pm_mnpci.results.record import Record
 

@@ -42,7 +42,7 @@ def willingness_to_pay(
 
     def prepare(chunk: ChoiceData) -> Evaluate:
         predictor = Predictor.of(layout, chunk, record.estimate.values)
-        moved = {x: Moved(predictor.design, chunk, x) for x in (*moves, *prices.values())}
+        moved = {x: Moved(layout, predictor.design, chunk, x) for x in (*moves, *prices.values())}
 
         def evaluate(values: ndarray, rule: Rule) -> tuple[ndarray, ...]:
             net = _net_slopes(predictor, moved, values, rule)

@@ -17,7 +17,6 @@ from pm_mnpci.model.running import checked_count, checked_seed, working
 from pm_mnpci.problem.layout import Layout
 from pm_mnpci.problem.problem import Problem
 from pm_mnpci.problem.space import Space
-from pm_mnpci.results.changes import columns_read
 from pm_mnpci.spec.model import Spec, beside
 from pm_mnpci.study import effects
 from pm_mnpci.study.samples import Population, Sample, space_of, with_derived
@@ -243,7 +242,7 @@ def _digest(population: Population, layout: Layout) -> str | None:
     data, levels = with_derived(layout.spec, population.table), layout.encoding.levels
     arrays = [data.available, data.weights, data.respondents] + [
         data.text(name, where)[0] if name in levels else data.numeric(name, where)
-        for name, where in sorted(columns_read(layout).items())
+        for name, where in sorted(layout.columns.items())
     ]
     digest = hashlib.sha256(repr(data.alternatives).encode())
     for array in arrays:

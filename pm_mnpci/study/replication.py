@@ -7,7 +7,6 @@ import numpy as np
 
 from pm_mnpci.errors import InputError
 from pm_mnpci.estimation.estimate import finite
-from pm_mnpci.estimation.findings import is_singular
 from pm_mnpci.model.model import Model
 from pm_mnpci.model.running import working
 from pm_mnpci.results.record import Record
@@ -56,7 +55,7 @@ def _figures(plan: Plan, recipe: Recipe, sample: Sample) -> dict[str, Any]:
     changes = plan.population.simulation.changes if usable else ()
     return {
         "converged": facts.converged,
-        "singular": usable and is_singular(record.layout, record.estimate.values),
+        "singular": usable and record.layout.errors.is_singular(record.estimate.values),
         "log_likelihood": facts.log_likelihood,
         "aic": record.criteria["aic"],
         "warnings": facts.warnings,

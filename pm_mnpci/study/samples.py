@@ -7,9 +7,6 @@ import numpy as np
 from numpy import ndarray
 
 from pm_mnpci.data import ChoiceData, read_like, spec_of, with_weights
-from pm_mnpci.problem.checks import check_size
-from pm_mnpci.problem.design import Design
-from pm_mnpci.problem.encoding import encode
 from pm_mnpci.problem.layout import Layout
 from pm_mnpci.problem.named import values_from_names
 from pm_mnpci.problem.space import Space
@@ -69,6 +66,5 @@ def with_derived(spec: Spec, data: ChoiceData) -> ChoiceData:
 
 
 def space_of(spec: Spec, data: ChoiceData) -> Space:
-    layout = Layout(spec.replace(data=spec_of(data)), encode(spec, data))
-    check_size(layout)
-    return Space(Design.of(layout, data))
+    layout = Layout.of(spec.replace(data=spec_of(data)), data)
+    return Space(layout, layout.design(data))

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 from numpy import ndarray
 
-from pm_mnpci.estimation.estimate import UNIDENTIFIED
-from pm_mnpci.problem.quantities import kind_of
+from pm_mnpci.parts.shared.kinds import UNIDENTIFIED, kind_of
 from pm_mnpci.study.measures import Estimates, jackknife, measures, spread_of, with_errors
 from pm_mnpci.study.saved import Outcome, Series, Truth
 

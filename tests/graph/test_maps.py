@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from pm_mnpci.graph.covariances import SymmetricRoot
-from pm_mnpci.graph.maps import StraightSimplex
+from pm_mnpci.parts.covariance.symmetric_root import SymmetricRoot
+from pm_mnpci.parts.shared.maps import StraightSimplex
 from tests.reference import finite_differences
 
 MAPS = [

@@ -9,11 +9,11 @@ from scipy import stats
 
 import pm_mnpci as mnp
 from pm_mnpci.capacity import monotonicity_rows, rows, subsets
-from pm_mnpci.graph.capacities import capacity_map
-from pm_mnpci.graph.densities import DENSITIES
-from pm_mnpci.graph.parameterisation import Parameterisation
-from pm_mnpci.graph.priors import LogPrior
+from pm_mnpci.parts.capacities.capacity_maps import capacity_map
+from pm_mnpci.parts.shared.densities import DENSITIES
+from pm_mnpci.problem.log_prior import LogPrior
 from pm_mnpci.problem.problem import Problem
+from pm_mnpci.problem.unconstrained import Parameterisation
 from pm_mnpci.spec.model import Spec
 from tests import cases
 from tests.reference import finite_differences
@@ -131,7 +131,7 @@ def test_the_priors_gradient():
     space = space_of(
         priors={"parameters": own | {"shapley[g:x]": mnp.Prior("beta", alpha=2, beta=5)}}
     )
-    prior, point = LogPrior(space), space.somewhere
+    prior, point = LogPrior(space), space.generic_point
     np.testing.assert_allclose(
         prior(point)[1], finite_differences(lambda x: prior(x)[0], point), atol=1e-5
     )

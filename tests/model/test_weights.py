@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 import pm_mnpci as mnp
-from pm_mnpci.problem.weights import quantiles
+from pm_mnpci.data.weights import quantiles
 from pm_mnpci.results.prediction import calibration
 
 GIVEN = mnp.Choquet({"x": mnp.Decreasing([1, 3]), "y": mnp.Decreasing([1, 3])})

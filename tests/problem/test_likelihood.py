@@ -4,7 +4,8 @@ import pytest
 import pm_mnpci as mnp
 from pm_mnpci.estimation.objective import Objective
 from pm_mnpci.kernels.blocks import from_blocks
-from pm_mnpci.problem.design import Design, range_membership
+from pm_mnpci.parts.capacities.groups import Capacities
+from pm_mnpci.parts.memberships.attributes import evaluate, range_membership
 from pm_mnpci.problem.named import values_from_names
 from pm_mnpci.problem.problem import Problem
 from pm_mnpci.spec import shapes
@@ -33,7 +34,7 @@ def uneven_data(alternatives, situations=160):
 
 def some_point(space):
     noise = np.random.default_rng(5).normal(size=space.n_free)
-    return 0.8 * space.nearest(space.inside + 0.25 * space.plane.basis @ noise) + 0.2 * space.inside
+    return 0.8 * space.nearest(space.inside + 0.25 * space.basis @ noise) + 0.2 * space.inside
 
 
 def assert_gradient(spec, data, **settings):
@@ -103,10 +104,10 @@ def test_tables_o2_and_o3():
     )
     values, design = (
         values_from_names(problem.space, named, "truth"),
-        Design.of(problem.layout, data),
+        problem.layout.design(data),
     )
     table_o2 = [[0, 0.25, 0.33], [0.25, 0, 0.33], [0.25, 0.75, 0]]
-    np.testing.assert_allclose(design.memberships(values)[0][0], table_o2, atol=0.004)
+    np.testing.assert_allclose(evaluate(design, values).memberships[0], table_o2, atol=0.004)
     # The paper rounds a third to 0.33 before it integrates.
     np.testing.assert_allclose(
         from_blocks(design.utilities(values))[0], [0.1987, 0.1842, 0.2005], atol=0.0016
@@ -126,9 +127,9 @@ def test_covariates_multiply_the_gaps_as_in_tables_6_and_7():
     }
     values = values_from_names(problem.space, named, "truth")
     expected = 1.336 + 2.638 * np.exp(0.01 * data.numeric("age")[:, 0])
-    points = Design.of(problem.layout, data).memberships(values)[1]
+    points = evaluate(problem.layout.design(data), values).cutoffs
     np.testing.assert_allclose(points[:, 0, 0, 1], expected, atol=1e-3)
-    centred = problem.likelihood.design.memberships(problem.space.parameters(values))[1]
+    centred = evaluate(problem.likelihood.design, problem.space.parameters(values)).cutoffs
     np.testing.assert_allclose(problem.unsorted(centred[:, 0, 0, 1]), points[:, 0, 0, 1])
 
 
@@ -154,7 +155,7 @@ def test_free_parameters_match_table_1(capacity, counts, rows):
     ]
     spaces = [Problem.of(own, data).space for own in specs]
     assert [space.n_free for space in spaces] == counts
-    assert (spaces[0].constraints.kinds == "monotone").sum() == rows
+    assert spaces[0].constraints.soft.sum() == rows
 
 
 def test_twelve_attributes_at_order_two_need_few_rows_and_stay_monotone():
@@ -166,7 +167,7 @@ def test_twelve_attributes_at_order_two_need_few_rows_and_stay_monotone():
     ).space
     assert len(space.constraints.rows) == 145
     masses = space.nearest(space.inside + 0.2 * rng.normal(size=space.layout.size))[
-        space.layout.groups[0].positions
+        space.layout.part(Capacities).groups[0].positions
     ]
     assert (mnp.capacity.monotonicity_rows(12, 2) @ masses).min() == pytest.approx(0, abs=1e-9)
 

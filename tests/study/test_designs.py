@@ -5,7 +5,6 @@ import pytest
 from pytest import approx
 
 from pm_mnpci.kernels.blocks import from_blocks
-from pm_mnpci.problem.design import Design
 from pm_mnpci.spec.model import Spec
 from pm_mnpci.study import effects
 from pm_mnpci.study.samples import Population
@@ -43,15 +42,15 @@ def test_the_papers_designs(count, kind, weighted_sum):
 
     h = np.stack(list(memberships(sample.data, count, kind != "ci_iid")), axis=-1)
     integral = h @ capacity[:count] if weighted_sum else cases.choquet(h, cases.as_array(capacity))
-    utilities = from_blocks(Design.of(layout, sample.data).utilities(sample.truth), 3000)
+    utilities = from_blocks(layout.design(sample.data).utilities(sample.truth), 3000)
     np.testing.assert_allclose(utilities, cases.CONSTANTS + integral, atol=1e-6)
     variances = np.full(4, 0.5) if kind.endswith("iid") else cases.VARIANCES[1:]
-    covariance = layout.error_covariance(sample.truth[layout.covariance])[1:, 1:]
+    covariance = layout.errors.matrix(sample.truth)[1:, 1:]
     np.testing.assert_allclose(covariance, 0.5 + np.diag(variances), atol=1e-9)
 
 
 def test_the_second_design():
     sample = first_sample("three_alternatives")
-    assert sample.truth[sample.space.layout.scale] == approx(6)
+    assert sample.truth[sample.space.layout.names.index("scale")] == approx(6)
     assert (np.bincount(sample.data.chosen, minlength=3) > 300).tolist() == [True] * 3
     assert sample.space.n_free == 2 + 1 + 6 + 6 + 2

@@ -4,7 +4,7 @@ import numpy as np
 from numpy import ndarray
 from scipy import linalg, optimize
 
-from pm_mnpci.graph.maps import Image
+from pm_mnpci.parts.shared.maps import Image
 
 # Below about this size, an eigenvalue of the root bends away from zero.
 _BEND = 0.3

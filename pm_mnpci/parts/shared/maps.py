@@ -5,14 +5,14 @@ law), and the derivatives of both. `inverse` gives coordinates for a point stric
 """
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 from numpy import ndarray
 from scipy import linalg, optimize, special
 
 from pm_mnpci.kernels.simplex import blend_vertices, combine_vertices
-from pm_mnpci.problem.polytope import analytic_centre
+from pm_mnpci.parts.shared.polytope import analytic_centre
 
 Image = tuple[ndarray, float, ndarray, ndarray]
 # A `StraightSimplex` bends at weights below _BEND. A unit step is _STRIDE times that weight.
@@ -26,6 +26,18 @@ class Map(Protocol):
     def __call__(self, z: ndarray) -> Image: ...
 
     def inverse(self, point: ndarray) -> ndarray: ...
+
+
+class Block(NamedTuple):
+    """A map onto the parameters at `positions`, and a label for each of its coordinates."""
+
+    positions: ndarray
+    map: Map
+    labels: list[str]
+
+    @classmethod
+    def numbered(cls, positions: ndarray, mapping: Map, name: str) -> Self:
+        return cls(positions, mapping, [f"{name} {k + 1}" for k in range(mapping.size)])
 
 
 def softmax(logits: ndarray) -> tuple[ndarray, ndarray]:

@@ -8,8 +8,8 @@ from scipy import linalg, optimize, special
 
 from pm_mnpci.capacity import rows, subsets
 from pm_mnpci.errors import InputError
-from pm_mnpci.graph.maps import Image, Map, Placed, Polytope, Simplex, softmax
 from pm_mnpci.kernels.simplex import break_sticks
+from pm_mnpci.parts.shared.maps import Image, Map, Placed, Polytope, Simplex, softmax
 
 MOST_ATTRIBUTES_UNIFORM = 8
 _EDGE = 1e-12

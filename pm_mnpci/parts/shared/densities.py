@@ -1,12 +1,22 @@
 """Log-densities of the priors' distributions, up to constants, with their slopes."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from numpy import ndarray
 
 _EDGE = 1e-9
 Density = Callable[..., tuple[ndarray, ndarray]]
+
+
+class Factor(NamedTuple):
+    """One factor of a prior: a density of `coefficients @ parameters + offset`."""
+
+    distribution: str
+    arguments: dict[str, float]
+    coefficients: dict[int, float]
+    offset: float = 0.0
 
 
 def _log(x: ndarray) -> tuple[ndarray, ndarray]:

@@ -6,26 +6,19 @@ from numpy import ndarray
 from pm_mnpci.errors import InputError
 from pm_mnpci.kernels import covariance as kernel
 from pm_mnpci.kernels.covariance import FIXED, FREE
-from pm_mnpci.problem.layout import Layout
-
-# The least standard deviation of an error difference given the earlier ones. GHK needs more
-# than the exact routines: its integrand becomes a step as the matrix becomes singular.
-_LEAST_DEVIATION_EXACT, _LEAST_DEVIATION_SIMULATED = 0.01, 0.04
+from pm_mnpci.parts.covariance.differences import ErrorCovariance
 
 
-class Covariance:
+class Structure:
     """The map from Cholesky coordinates (see `kernels.covariance`) to the differenced matrix."""
 
-    def __init__(self, layout: Layout, fixed: dict[int, float], ties: list[list[int]]) -> None:
+    def __init__(
+        self, part: ErrorCovariance, fixed: dict[int, float], ties: list[list[int]]
+    ) -> None:
         """`fixed` and `ties` name elements by their place in the lower triangle."""
-        self._layout = layout
-        self.on_diagonal = layout.triangle[0] == layout.triangle[1]
+        self._part, self.on_diagonal = part, part.on_diagonal
         self.independent = np.where(self.on_diagonal, 1.0, 0.5)
-        self.least_deviation = (
-            _LEAST_DEVIATION_EXACT if len(layout.others) < 3 else _LEAST_DEVIATION_SIMULATED
-        )
-        structure = layout.spec.covariance
-        free = {"iid": False, "diagonal": self.on_diagonal, "full": True}[structure]
+        free = {"iid": False, "diagonal": self.on_diagonal, "full": True}[part.spec.covariance]
         self.source = np.where(np.broadcast_to(free, self.on_diagonal.shape), FREE, FIXED)
         self.source[0], self.values = FIXED, self.independent.copy()
         for element, value in fixed.items():
@@ -38,8 +31,8 @@ class Covariance:
             else:
                 self.source[tied[1:]] = self._leader(tied)
         self.free = self.source == FREE
-        rows, columns = layout.triangle
-        listed, count = rows * (rows + 1) // 2 + columns, len(layout.others)
+        rows, columns = part.triangle
+        listed, count = rows * (rows + 1) // 2 + columns, len(part.others)
         source, held = (
             np.full(count * (count + 1) // 2, FIXED),
             np.full(count * (count + 1) // 2, 0.5),
@@ -52,13 +45,13 @@ class Covariance:
         self.centre = self._feasible_centre()
 
     def _name(self, element: int) -> str:
-        return self._layout.names[self._layout.covariance[element]]
+        return self._part.names[self._part.positions[element]]
 
     def _fix(self, element: int, value: float) -> None:
         if self.source[element] == FIXED and self.values[element] != value:
             raise InputError(
                 f"[parameters] sets {self._name(element)} to {value:g}, but the normalisation or "
-                f"the {self._layout.spec.covariance!r} structure holds it at "
+                f"the {self._part.spec.covariance!r} structure holds it at "
                 f"{self.values[element]:g}. Remove it from `fixed` or `equal`."
             )
         self.source[element], self.values[element] = FIXED, value
@@ -77,7 +70,7 @@ class Covariance:
 
     def coordinates(self, elements: ndarray) -> ndarray:
         """The inverse of `elements`. Raises LinAlgError unless the matrix is positive definite."""
-        rows, columns = self._layout.triangle
+        rows, columns = self._part.triangle
         matrix = np.full((rows[-1] + 1, rows[-1] + 1), 0.5)
         matrix[rows, columns] = matrix[columns, rows] = elements
         factor = np.linalg.cholesky(matrix)

@@ -11,7 +11,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy import ndarray
 
-from pm_mnpci.data import ChoiceData, spec_of, weights_of
+from pm_mnpci.data.choice_data import ChoiceData, spec_of, weights_of
 from pm_mnpci.errors import InputError
 from pm_mnpci.spec import limits
 from pm_mnpci.spec.model import Spec

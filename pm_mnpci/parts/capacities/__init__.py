@@ -1,0 +1,1 @@
+"""The capacities of the Choquet integral, and its scale."""

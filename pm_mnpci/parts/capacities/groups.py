@@ -1,0 +1,189 @@
+"""Groups of alternatives, each with its capacity, and the indices that are reported from it.
+
+A capacity is held as Möbius masses m. With memberships h, its share of the utility is
+`scale * sum over sets A of m(A) * min(h over A)`. Shapley values and interaction indices are
+linear in m (Grabisch, 1997).
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+from math import comb
+from typing import Any, Self
+
+import numpy as np
+from numpy import ndarray
+
+from pm_mnpci.capacity import rows, subsets
+from pm_mnpci.data import ChoiceData
+from pm_mnpci.errors import InputError, listing
+from pm_mnpci.kernels.membership import ABSENT
+from pm_mnpci.kernels.utility import Masses
+from pm_mnpci.parts.linear.terms import SECTION
+from pm_mnpci.parts.memberships.attributes import where_attributes_apply
+from pm_mnpci.parts.shared.columns import named_alternatives
+from pm_mnpci.parts.shared.interface import Part, Simpler
+from pm_mnpci.parts.shared.kinds import Kind, Quantity
+from pm_mnpci.spec.model import Spec
+
+# Above order 2, every monotonicity row is explicit, and SLSQP's time grows with their number.
+_MOST_ATTRIBUTES_AT_HIGH_ORDER, _MOST_MASSES = 8, 127
+# With more attributes than this, a k-additive capacity is listed only on its sets with mass.
+_MOST_ATTRIBUTES_LISTED_IN_FULL = 7
+# The additive case is quick to fit and seldom holds the best maximum, so it gets a short search.
+_ADDITIVE_EFFORT = 0.05
+_SHAPLEY = "Shapley values (each attribute's share of importance)"
+_INTERACTIONS = "Interactions (positive: complements; negative: substitutes)"
+
+
+@dataclass(frozen=True)
+class Group:
+    """Alternatives that share a capacity. Its `sets` hold positions in its own `attributes`."""
+
+    name: str
+    prefix: str
+    alternatives: tuple[int, ...]
+    attributes: tuple[str, ...]
+    sets: tuple[tuple[int, ...], ...]
+    positions: ndarray
+
+    @property
+    def order(self) -> int:
+        return len(self.sets[-1])
+
+    def label(self, members: tuple[int, ...]) -> str:
+        return self.prefix + "+".join(self.attributes[g] for g in members)
+
+
+def _members(label: str) -> list[str]:
+    group, _, attributes = label.rpartition(":")
+    return [group, *sorted(attributes.split("+"))]
+
+
+class Capacities(Part):
+    title = "capacity"
+    kinds = (
+        Kind("scale", 20, SECTION, "group", "scale", prior_replaced=True),
+        Kind("shapley", 21, _SHAPLEY, "attribute", "mobius", notable=0.05),
+        Kind("interaction", 22, _INTERACTIONS, "pair", "mobius", notable=0.05, members=_members),
+        Kind("capacity", 40, "Capacity", "set", "mobius", restated=True, members=_members),
+        Kind("mobius", 41, None, "mobius_set", "mobius", restated=True, members=_members),
+    )
+
+    @staticmethod
+    def learn(spec: Spec, data: ChoiceData, base: str) -> dict[str, Any]:
+        given = spec.choquet.groups if spec.choquet else {}
+        named = {name: named_alternatives(data, x) for name, x in given.items() if x}
+        return {"groups": _all_groups(data.alternatives, where_attributes_apply(spec, data), named)}
+
+    def declare(self) -> None:
+        self.scale = self.add("scale") if self.spec.choquet else None
+        self.groups = [self._add_group(name) for name in self.encoding.groups]
+
+    def _add_group(self, name: str) -> Group:
+        encoding, members = self.encoding, self.encoding.groups[name]
+        attributes = tuple(g for g, where in encoding.applies.items() if members[0] in where)
+        count = len(attributes)
+        order = min(count, (self.spec.choquet and self.spec.choquet.order) or count)
+        masses = sum(comb(count, size) for size in range(1, order + 1))
+        if order > 2 and (count > _MOST_ATTRIBUTES_AT_HIGH_ORDER or masses > _MOST_MASSES):
+            raise InputError(
+                f"A capacity of order {order} on {count} attributes has {masses - 1:,} parameters "
+                f"and {count << count - 1:,} constraints, more than the optimiser can bear. Set "
+                f"order = 2 in [choquet]: it keeps all pair interactions, with "
+                f"{comb(count + 1, 2) - 1} parameters."
+            )
+        sets, prefix = tuple(subsets(count, order)), f"{name}:" * (len(encoding.groups) > 1)
+        positions = len(self.names) + np.arange(len(sets))
+        group = Group(name, prefix, tuple(encoding.positions(members)), attributes, sets, positions)
+        for carrier in sets:
+            self.add(f"mobius[{group.label(carrier)}]")
+        return group
+
+    def reported(self) -> Iterator[Quantity]:
+        if self.scale is not None:
+            yield Quantity("scale", [self.scale], lowest=0.0)
+        for group in self.groups:
+            count, sets = len(group.attributes), group.sets
+            singles, pairs = subsets(count, 1), list(combinations(range(count), 2))
+            listed = subsets(count) if count <= _MOST_ATTRIBUTES_LISTED_IN_FULL else sets
+            yield from _of_sets("shapley", group, singles, rows.interaction_rows(singles, sets))
+            yield from _of_sets("interaction", group, pairs, rows.interaction_rows(pairs, sets))
+            yield from _of_sets("capacity", group, listed, rows.capacity_rows(listed, sets))
+            yield from _of_sets("mobius", group, sets, np.eye(len(sets)))
+
+    def tables(self) -> dict[str, Any]:
+        attributes = list(self.encoding.applies)
+        held = {
+            j: {
+                tuple(attributes.index(group.attributes[g]) for g in members): position
+                for members, position in zip(group.sets, group.positions, strict=True)
+            }
+            for group in self.groups
+            for j in group.alternatives
+        }
+        sets = sorted({s for masses in held.values() for s in masses}, key=lambda s: (len(s), s))
+        row = {members: index for index, members in enumerate(sets)}
+        splits = [(row.get(members[:-1], ABSENT), members[-1]) for members in sets]
+        alternatives = range(len(self.encoding.alternatives))
+        mass = [[held.get(j, {}).get(s, ABSENT) for s in sets] for j in alternatives]
+        masses = Masses(
+            sets=np.array(splits, dtype=np.int64).reshape(-1, 2),
+            mass=np.array(mass, dtype=np.int64),
+            scale=ABSENT if self.scale is None else self.scale,
+        )
+        return {"masses": masses}
+
+    @property
+    def additive(self) -> Spec | None:
+        """The same model without interactions, if it has any."""
+        if self.spec.choquet is None or all(group.order == 1 for group in self.groups):
+            return None
+        return self.spec.replace(choquet=self.spec.choquet.replace(order=1))
+
+    def simpler(self) -> Iterator[Simpler]:
+        if self.spec.choquet and len({x.attributes for x in self.groups}) < len(self.groups):
+            yield Simpler(10, self.spec.replace(choquet=self.spec.choquet.replace(groups={})))
+        if additive := self.additive:
+            yield Simpler(90, additive, _ADDITIVE_EFFORT)
+
+    def carry_over(self, simpler: Self, values: ndarray, carried: ndarray) -> None:
+        for group in self.groups:
+            source = next(x for x in simpler.groups if group.alternatives[0] in x.alternatives)
+            carried[group.positions[: len(source.positions)]] = values[source.positions]
+
+
+def _of_sets(
+    kind: str, group: Group, sets: Sequence[tuple[int, ...]], matrix: ndarray
+) -> Iterator[Quantity]:
+    for members, factors in zip(sets, matrix, strict=True):
+        most = float(comb(len(members) - 1, len(members) // 2)) if kind == "mobius" else 1.0
+        least = -most if kind in ("interaction", "mobius") and len(members) > 1 else 0.0
+        yield Quantity(f"{kind}[{group.label(members)}]", group.positions, factors, least, most)
+
+
+def _all_groups(
+    alternatives: tuple[str, ...],
+    applies: dict[str, tuple[str, ...]],
+    given: dict[str, tuple[str, ...]],
+) -> dict[str, tuple[str, ...]]:
+    """The given groups; then the other alternatives, grouped by the attributes that they have."""
+    has = {j: tuple(g for g, names in applies.items() if j in names) for j in alternatives}
+    listed = [j for members in given.values() for j in members]
+    if twice := sorted({j for j in listed if listed.count(j) > 1}):
+        raise InputError(f"{listing(twice)} is in two of choquet.groups. Keep it in one.")
+    for name, members in given.items():
+        if len({has[j] for j in members}) > 1 or not has[members[0]]:
+            found = "; ".join(f"{j} has {listing(has[j]) or 'none'}" for j in members)
+            raise InputError(
+                f"The group {name!r} needs one set of attributes for its capacity, but {found}. "
+                "Split the group, or change the attributes' `alternatives`."
+            )
+    others: dict[tuple[str, ...], list[str]] = {}
+    for j in alternatives:
+        if has[j] and j not in listed:
+            others.setdefault(has[j], []).append(j)
+    implied = {"/".join(members): tuple(members) for members in others.values()}
+    if clash := set(implied) & set(given):
+        raise InputError(f"The group {listing(clash)} has the name of another. Rename it.")
+    return given | implied

@@ -1,0 +1,184 @@
+"""Estimating the Möbius masses and the scale: monotonicity, priors, starts and warnings."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+import pandas as pd
+from numpy import ndarray
+from numpy.random import Generator
+
+from pm_mnpci.capacity.rows import gain_rows
+from pm_mnpci.errors import InputError
+from pm_mnpci.parts.capacities.capacity_maps import MOST_ATTRIBUTES_UNIFORM, capacity_map
+from pm_mnpci.parts.capacities.groups import Capacities, Group
+from pm_mnpci.parts.shared.densities import Factor
+from pm_mnpci.parts.shared.design import Design
+from pm_mnpci.parts.shared.interface import Estimable, LikelihoodView, SpaceView
+from pm_mnpci.parts.shared.kinds import FIXED, kind_of, label_of
+from pm_mnpci.parts.shared.maps import Block
+from pm_mnpci.parts.shared.restrictions import Equation, Inequality
+
+_LEAST_SCALE = 1e-4
+_SCALE_PRIOR = {"mu": float(np.log(3.0)), "sigma": 1.2}
+_COMPACT_FROM = 7  # attributes, from which order 2 takes the form of `_monotone_compact`
+_SITUATIONS_PER_MASS = 10
+_NO_IMPORTANCE, _NO_SCALE = 0.005, 0.05
+
+
+class EstimableMasses(Estimable[Capacities]):
+    turn, coordinates = 1, "the scale, and for the capacity those in which its prior is uniform"
+
+    @property
+    def _scales(self) -> list[int]:
+        return [] if self.part.scale is None else [self.part.scale]
+
+    def equations(self) -> Iterator[Equation]:
+        choquet = self.part.spec.choquet
+        if choquet and choquet.scale != "estimate":
+            yield from (Equation.fixing(at, float(choquet.scale)) for at in self._scales)
+
+    def sums(self) -> Iterator[ndarray]:
+        return (group.positions for group in self.part.groups)
+
+    def inequalities(self) -> Iterator[Inequality]:
+        for group in self.part.groups:
+            if len(group.attributes) > 1:
+                yield from (_monotone_compact if _is_compact(group) else _monotone)(group)
+        if self.part.spec.choquet and self.part.spec.choquet.scale == "estimate":
+            for position in self._scales:
+                name = self.part.names[position]
+                meaning = f"{name} must be positive"
+                yield Inequality(
+                    {position: 1}, _LEAST_SCALE, meaning, (name,), floor=True, least_given=0.0
+                )
+
+    def set_units(self, design: Design, unit: ndarray) -> None:
+        unit[self._scales] = 3.0
+
+    def set_neutral(self, parameters: ndarray) -> None:
+        parameters[self._scales] = 1.0
+        for group in self.part.groups:
+            parameters[group.positions[: len(group.attributes)]] = 1 / len(group.attributes)
+
+    def priors(self, space: SpaceView) -> Iterator[Factor]:
+        """The capacity's own prior lies in its map."""
+        return (Factor("lognormal", _SCALE_PRIOR, {position: 1.0}) for position in self._scales)
+
+    def prior_words(self) -> dict[str, str]:
+        return {
+            "scale": f"scale lognormal(log 3, {_SCALE_PRIOR['sigma']:g})",
+            "mobius": f"capacity {self.part.spec.priors.capacity}",
+        }
+
+    def maps(self, space: SpaceView, for_climbing: bool) -> Iterator[Block]:
+        """An optimiser reaches the boundary sooner through the uniform prior's maps."""
+        if any(map(_is_compact, self._partly_restricted(space))):
+            raise InputError(
+                "A 2-additive capacity on seven or more attributes cannot be sampled, or fitted "
+                'with constraints="simplex", when [parameters] fixes or ties its values. Remove '
+                "those entries, or fit with the explicit constraints."
+            )
+        for group in self.part.groups:
+            count, prior = len(group.attributes), self.part.spec.priors.capacity
+            if count > 1 and not space.restricted[group.positions].any():
+                if for_climbing:
+                    prior = "uniform" if count <= MOST_ATTRIBUTES_UNIFORM else "wide"
+                mapping = capacity_map(count, group.order, prior)
+                yield Block.numbered(group.positions, mapping, f"{group.prefix}capacity")
+
+    def _partly_restricted(self, space: SpaceView) -> list[Group]:
+        return [
+            group
+            for group in self.part.groups
+            if space.restricted[group.positions].any() and space.free[group.positions].any()
+        ]
+
+    def prior_warnings(self, space: SpaceView) -> Iterator[str]:
+        if self._partly_restricted(space) and self.part.spec.priors.capacity != "uniform":
+            yield (
+                "A capacity with fixed or tied values has the uniform prior on what remains free. "
+                "With five or more attributes, that pulls the Shapley values towards each other."
+            )
+
+    def sticky(self) -> Iterator[int]:
+        """No move can improve an attribute without importance."""
+        return (position for group in self.part.groups for position in group.positions)
+
+    def inherit(self, rough: ndarray, start: ndarray) -> None:
+        start[self._scales] = np.maximum(0.7 * rough[self._scales], 0.5)
+
+    def draw_start(self, space: SpaceView, start: ndarray, rng: Generator) -> None:
+        for group in self.part.groups:
+            count = len(group.attributes)
+            start[group.positions] = 0.0
+            start[group.positions[:count]] = rng.dirichlet(np.full(count, 5.0))
+
+    def check(self, likelihood: LikelihoodView) -> Iterable[str]:
+        size = likelihood.design.weights.copies.sum()
+        for group in self.part.groups:
+            masses = len(group.sets) - 1
+            if group.order > 2 and masses * _SITUATIONS_PER_MASS > size and masses > 6:
+                raise InputError(
+                    f"A capacity of order {group.order} on {len(group.attributes)} attributes has "
+                    f"{masses} parameters, too many for {size:,.0f} situations (it takes "
+                    f"{_SITUATIONS_PER_MASS} for each). Set order = 2 in [choquet]."
+                )
+        return ()
+
+    def warnings(self, space: SpaceView, parameters: ndarray, table: pd.DataFrame) -> Iterator[str]:
+        for name, value, error in table.loc[
+            table["status"] != FIXED, ["estimate", "std_error"]
+        ].itertuples():
+            if kind_of(name) == "scale" and (
+                value < _NO_SCALE or (value < 2 * error and value < 1)
+            ):
+                yield (
+                    f"The {name} is near zero ({value:.2g}): the Choquet part explains almost "
+                    "nothing, so its Shapley values, interactions and cut-offs mean nothing. Check "
+                    "each `shape`."
+                )
+            if kind_of(name) == "shapley" and value < _NO_IMPORTANCE:
+                yield (
+                    f"The Shapley value of {label_of(name)!r} is zero, so its cut-offs mean "
+                    "nothing. Its direction may be wrong: try the opposite `shape`, or remove the "
+                    "attribute."
+                )
+
+
+def _is_compact(group: Group) -> bool:
+    return group.order == 2 and len(group.attributes) >= _COMPACT_FROM
+
+
+def _gain(
+    masses: dict[int, float], meaning: str, involves: tuple[str, ...], extra: dict[int, float]
+) -> Inequality:
+    return Inequality(masses, 0.0, meaning, involves, extra, soft=True, least_given=-1e-7)
+
+
+def _monotone(group: Group) -> Iterator[Inequality]:
+    """No set is worth less with one more attribute."""
+    matrix, labels = gain_rows(len(group.attributes), group.sets)
+    for coefficients, (g, others) in zip(matrix, labels, strict=True):
+        larger = f"capacity[{group.label(tuple(sorted((g, *others))))}]"
+        smaller = f"capacity[{group.label(others)}]"
+        meaning = f"{larger} must be at least {smaller if others else 0}"
+        involves = (larger, smaller) if others else (larger, f"mobius[{group.label((g,))}]")
+        masses = dict.fromkeys(group.positions[coefficients > 0].tolist(), 1.0)
+        yield _gain(masses, meaning, involves, {})
+
+
+def _monotone_compact(group: Group) -> Iterator[Inequality]:
+    """A 2-additive capacity is monotone if each attribute's mass covers its pairs' negative ones.
+
+    With an extra variable for each pair's negative part, that takes G^2 rows, not G * 2^(G-1).
+    """
+    count, positions = len(group.attributes), group.positions.tolist()
+    pairs = dict(zip(positions[count:], group.sets[count:], strict=True))
+    meaning = "an attribute's own mass must cover the negative masses of its pairs"
+    for position in pairs:
+        yield _gain({}, meaning, (), {position: 1.0})
+        yield _gain({position: 1.0}, meaning, (), {position: 1.0})
+    for g in range(count):
+        involves = (f"capacity[{group.label((g,))}]", f"mobius[{group.label((g,))}]")
+        covered = {position: -1.0 for position, members in pairs.items() if g in members}
+        yield _gain({positions[g]: 1.0}, meaning, involves, covered)

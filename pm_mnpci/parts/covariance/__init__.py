@@ -1,0 +1,1 @@
+"""The covariance of the probit's errors."""

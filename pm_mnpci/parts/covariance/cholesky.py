@@ -1,0 +1,126 @@
+"""Estimating the covariance through its Cholesky factor, in which every constraint is a bound."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+import pandas as pd
+from numpy import ndarray
+from numpy.random import Generator
+
+from pm_mnpci.errors import InputError
+from pm_mnpci.parts.covariance.differences import ErrorCovariance
+from pm_mnpci.parts.covariance.structure import Structure
+from pm_mnpci.parts.covariance.symmetric_root import SymmetricRoot
+from pm_mnpci.parts.shared.densities import Factor
+from pm_mnpci.parts.shared.design import Design
+from pm_mnpci.parts.shared.interface import EstimableErrors, SpaceView
+from pm_mnpci.parts.shared.maps import Block
+from pm_mnpci.parts.shared.restrictions import Equation, Inequality
+
+# The least standard deviation of an error difference given the earlier ones. GHK needs more
+# than the exact routines: its integrand becomes a step as the matrix becomes singular.
+_LEAST_DEVIATION_EXACT, _LEAST_DEVIATION_SIMULATED = 0.01, 0.04
+_RUNAWAY = 100.0
+
+
+class EstimableCovariance(EstimableErrors[ErrorCovariance]):
+    curved, turn, coordinates = True, 2, "the Cholesky factor"
+
+    def __init__(self, part: ErrorCovariance, design: Design, given: list[Equation]) -> None:
+        super().__init__(part, design, given)
+        named = [([p - part.positions[0] for p in x.coefficients], x.target) for x in given]
+        fixed = {elements[0]: value for elements, value in named if len(elements) == 1}
+        self._structure = Structure(part, fixed, [x for x, _ in named if len(x) > 1])
+        self._positions, exact = np.array(part.positions), len(part.others) < 3
+        self._least_deviation = _LEAST_DEVIATION_EXACT if exact else _LEAST_DEVIATION_SIMULATED
+        (rows, columns), count = part.cells, len(part.others) + 1
+        self._cells = rows * count + columns, columns * count + rows, 1.0 * (rows != columns)
+
+    def equations(self) -> Iterator[Equation]:
+        return (Equation.fixing(p, 0.0) for p in self._positions[~self._structure.free])
+
+    def inequalities(self) -> Iterator[Inequality]:
+        meaning = "the covariance must be positive definite"
+        for position in self._positions[self._structure.free & self.part.on_diagonal]:
+            limit, involves = self._least_deviation, (self.part.names[position],)
+            yield Inequality({position: 1}, limit, meaning, involves, floor=True, fragile=True)
+
+    def set_neutral(self, parameters: ndarray) -> None:
+        parameters[self.part.elements] = self._structure.centre
+
+    def to_values(self, vector: ndarray, jacobian: ndarray | None = None) -> None:
+        where = self.part.elements
+        vector[where], slopes = self._structure.elements(vector[where])
+        if jacobian is not None:
+            jacobian[where, where] = slopes
+
+    def to_parameters(self, vector: ndarray) -> None:
+        try:
+            vector[self.part.elements] = self._structure.coordinates(vector[self.part.elements])
+        except np.linalg.LinAlgError:
+            raise InputError("the covariance is not positive definite. Change it.") from None
+
+    def matrix(self, parameters: ndarray, blend: float) -> tuple[ndarray, ndarray]:
+        elements, jacobian = self._structure.elements(parameters[self.part.elements])
+        if blend:
+            elements += blend * (self._structure.independent - elements)
+            jacobian *= 1 - blend
+        return self.part.of_elements(elements), jacobian
+
+    def by_element(self, d_matrix: ndarray) -> ndarray:
+        below, above, off_diagonal = self._cells
+        flat = d_matrix.reshape(*d_matrix.shape[:-2], -1)
+        return flat.take(below, axis=-1) + flat.take(above, axis=-1) * off_diagonal
+
+    def priors(self, space: SpaceView) -> Iterator[Factor]:
+        sigma = self.part.spec.priors.covariance_sigma
+        for element in np.flatnonzero(self._structure.free):
+            centre, at = self._structure.centre[element], {self.part.positions[element]: 1.0}
+            if self.part.on_diagonal[element]:
+                yield Factor("lognormal", {"mu": np.log(centre), "sigma": sigma}, at)
+            else:
+                yield Factor("normal", {"mu": centre, "sigma": sigma}, at)
+
+    def prior_words(self) -> dict[str, str]:
+        sigma = self.part.spec.priors.covariance_sigma
+        return {"covariance": f"log-Cholesky factor normal around iid, sigma {sigma:g}"}
+
+    def maps(self, space: SpaceView, for_climbing: bool) -> Iterator[Block]:
+        count = len(self.part.others)
+        is_full = self._structure.free.sum() == count * (count + 1) // 2 - 1
+        if is_full and count > 2 and not for_climbing:
+            root = SymmetricRoot(count, self._least_deviation)
+            yield Block.numbered(self._positions[1:], root, "symmetric root")
+
+    def noisy(self) -> Iterable[int]:
+        """Data say little about a covariance, and the noise is kindest near singularity."""
+        return self.part.positions if self._structure.free.any() else ()
+
+    def sticky(self) -> Iterable[int]:
+        return self.part.positions
+
+    def draw_start(self, space: SpaceView, start: ndarray, rng: Generator) -> None:
+        centre = self._structure.centre
+        noise = rng.normal(size=len(centre)) * (0.1 if space.kinks else 0.4)
+        drawn = np.where(self.part.on_diagonal, centre * np.exp(noise), centre + noise)
+        start[self.part.elements] = drawn * self._structure.free
+
+    def warnings(self, space: SpaceView, parameters: ndarray, table: pd.DataFrame) -> Iterator[str]:
+        if not self._structure.free.any():
+            return
+        part, values = self.part, space.values(parameters)
+        remedy = 'Try covariance = "diagonal" or "iid", or a prior with --method map or nuts.'
+        if part.is_singular(values):
+            yield (
+                "The error covariance is nearly singular (least eigenvalue of its correlations "
+                f"{part.least_eigenvalue(values):.1e}): the data barely identify it, and its "
+                f"intervals do not hold. {remedy}"
+            )
+        variances = np.diag(part.differenced(values))
+        if variances.max() > _RUNAWAY * variances.min():
+            names = [part.encoding.alternatives[j] for j in part.others]
+            yield (
+                "The error covariance is running away: the variance of "
+                f"{names[variances.argmax()]!r} is {variances.max() / variances.min():,.0f} times "
+                f"that of {names[variances.argmin()]!r}. {remedy}"
+            )

@@ -1,0 +1,1 @@
+"""Constants and coefficients: the weighted-sum part of the utility."""

@@ -1,0 +1,145 @@
+"""Estimating the linear terms: units, priors, starts, collinearity and separation."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+from numpy import ndarray
+from numpy.random import Generator
+
+from pm_mnpci.errors import InputError, listing
+from pm_mnpci.kernels.blocks import from_blocks
+from pm_mnpci.parts.linear.terms import LinearTerms
+from pm_mnpci.parts.shared.columns import collinear
+from pm_mnpci.parts.shared.densities import Factor
+from pm_mnpci.parts.shared.design import Design
+from pm_mnpci.parts.shared.interface import Estimable, LikelihoodView, SpaceView
+from pm_mnpci.parts.shared.restrictions import Equation
+
+# The priors' standard deviations, in each parameter's unit.
+_CONSTANT_SIGMA, _COEFFICIENT_SIGMA = 5.0, 3.0
+_BLOCKS_AT_ONCE = 256
+
+
+class EstimableTerms(Estimable[LinearTerms]):
+    turn, coordinates = 3, "coefficients"
+
+    def __init__(self, part: LinearTerms, design: Design, given: list[Equation]) -> None:
+        super().__init__(part, design, given)
+        self.needs_every_choice = part.spec.linear.constants
+
+    def set_units(self, design: Design, unit: ndarray) -> None:
+        """One over the column's spread within situations."""
+        offered = design.available.sum(axis=1)
+        for term in self.part.terms:
+            z = from_blocks(design.columns.linear[:, term.cells], len(design))
+            squares = (z**2).sum(axis=1)
+            if len(term.alternatives) > 1:
+                deviations = z - (z.sum(axis=1) / offered)[:, None]
+                squares = (deviations**2 * design.available).sum(axis=1) / offered
+            spread = np.sqrt(np.average(squares, weights=design.weights.copies))
+            unit[term.position] = 1 / (spread or 1.0) if term.column else 1.0
+
+    def priors(self, space: SpaceView) -> Iterator[Factor]:
+        for position, column, _, _ in self.part.terms:
+            sigma = (_COEFFICIENT_SIGMA if column else _CONSTANT_SIGMA) * space.unit[position]
+            yield Factor("normal", {"mu": 0.0, "sigma": sigma}, {position: 1.0})
+
+    def prior_words(self) -> dict[str, str]:
+        per_unit = "per standard deviation of their column"
+        return {
+            "asc": f"constants normal(0, {_CONSTANT_SIGMA:g})",
+            "beta": f"coefficients normal(0, {_COEFFICIENT_SIGMA:g}) {per_unit}",
+        }
+
+    def inherit(self, rough: ndarray, start: ndarray) -> None:
+        start[self.part.positions] = rough[self.part.positions]
+
+    def draw_start(self, space: SpaceView, start: ndarray, rng: Generator) -> None:
+        if not space.kinks:
+            start[self.part.positions] *= rng.uniform(0.3, 1.3)
+
+    def check(self, likelihood: LikelihoodView) -> Iterable[str]:
+        if self.part.terms:
+            self._check_constants(likelihood)
+            self._check_columns(likelihood)
+        return ()
+
+    def _check_constants(self, likelihood: LikelihoodView) -> None:
+        names, copies = self.part.encoding.alternatives, likelihood.design.weights.copies
+        picks = np.bincount(likelihood.chosen, copies, len(names))
+        constants = {x.alternatives[0]: x.position for x in self.part.terms if x.column is None}
+        for j in np.flatnonzero(picks == 0).tolist() if constants else []:
+            involved = [constants[j]] if j in constants else list(constants.values())
+            if not likelihood.space.restricted[involved].any():
+                fix = f"fix asc[{names[j]}] in [parameters]"
+                raise InputError(
+                    f"Nobody chose {names[j]!r}, so its constant has no finite estimate. Leave the "
+                    "alternative out of the data, or "
+                    f"{fix if j in constants else 'choose another `base`'}."
+                )
+
+    def _check_columns(self, likelihood: LikelihoodView) -> None:
+        space, (gram, squares) = likelihood.space, self._within_gram(likelihood)
+        for term, spread, size in zip(self.part.terms, np.diag(gram), squares, strict=True):
+            if spread <= 1e-24 * size and term.column and not space.restricted[term.position]:
+                name = self.part.names[term.position]
+                if size > 0 and len(term.alternatives) > 1:
+                    raise InputError(
+                        f"The generic term {term.column.name!r} is the same for all alternatives "
+                        f"of a situation, so {name} cancels out of every choice. Move it to "
+                        "`specific` in [linear]."
+                    )
+                raise InputError(f"{name} has no data: its column is always zero there. Remove it.")
+        directions = self._directions(space)
+        if (involved := collinear(directions.T @ gram @ directions)).any():
+            raise InputError(
+                f"The terms of {self._named(directions[:, involved])} are collinear: their "
+                "differences between alternatives determine each other. Remove one of them, or "
+                "fix it in [parameters]."
+            )
+
+    def _within_gram(self, likelihood: LikelihoodView) -> tuple[ndarray, ndarray]:
+        """Cross products of the terms' differences from the chosen row, and their raw squares."""
+        design, count = likelihood.design, len(self.part.terms)
+        gram, squares = np.zeros((count, count)), np.zeros(count)
+        (alternative, position), blocked = design.tables.linear.T, design.columns.linear
+        step = max(1, _BLOCKS_AT_ONCE * 200 // (count * design.available.shape[1] + 200))
+        for first in range(0, len(blocked), step):
+            rows = slice(first * blocked.shape[-1], (first + step) * blocked.shape[-1])
+            used = design.available[rows] & (design.weights.copies[rows, None] > 0)
+            z, term = np.zeros((*used.shape, count)), position - self.part.positions[0]
+            z[:, alternative, term] = from_blocks(blocked[first : first + step], len(used))
+            differences = (z - z[np.arange(len(z)), likelihood.chosen[rows], None])[used]
+            gram += differences.T @ differences
+            squares += (z[used] ** 2).sum(axis=0)
+        return gram, squares
+
+    def maximum_warnings(self, likelihood: LikelihoodView, parameters: ndarray) -> Iterator[str]:
+        """A coefficient is separated if it acts only on choices that are already certain."""
+        directions, weights = self._directions(likelihood.space), likelihood.design.weights
+        counted = (weights.copies > 0) & (likelihood.design.available.sum(axis=1) > 1)
+        if (likelihood.pointwise(parameters)[counted] > -1e-3).all():
+            yield (
+                "Perfect separation: the model predicts every choice with certainty, so the "
+                "estimates are not finite. Remove the term that gives the choice away, or use "
+                "--method map."
+            )
+        elif directions.size:
+            scores = likelihood.scores(parameters)[np.ix_(counted, self.part.positions)]
+            scores = scores / np.sqrt(weights.values * weights.each)[counted, None] @ directions
+            values, vectors = np.linalg.eigh(scores.T @ scores)
+            if (separated := (np.abs(vectors[:, values < 1e-5]) > 0.1).any(axis=1)).any():
+                yield (
+                    f"Perfect separation: {self._named(directions[:, separated])} predicts some "
+                    "choices with certainty, so it has no finite estimate. Remove the term, merge "
+                    "rare levels, or use --method map."
+                )
+
+    def _directions(self, space: SpaceView) -> ndarray:
+        """Those in which the terms are free to move."""
+        rows = space.basis[self.part.positions]
+        return rows[:, rows.any(axis=0)]
+
+    def _named(self, directions: ndarray) -> str:
+        moved = np.array(self.part.positions)[directions.any(axis=1)]
+        return listing(self.part.names[position] for position in moved)

@@ -1,0 +1,1 @@
+"""Memberships, which turn attributes into degrees of goodness, and their cut-offs."""

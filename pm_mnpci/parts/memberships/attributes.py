@@ -1,0 +1,244 @@
+"""The Choquet attributes, and the cut-offs that make a membership of each.
+
+A membership runs straight between its cut-offs, and is flat beyond them. Covariates multiply the
+gap below a cut-off by `exp(effect . covariates)`, so the cut-offs stay in order for everyone.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy import ndarray
+
+from pm_mnpci.data import ChoiceData, weights_of
+from pm_mnpci.errors import InputError
+from pm_mnpci.kernels.blocks import to_blocks
+from pm_mnpci.kernels.membership import ABSENT, FORMS, GIVEN, MOST_POINTS, Cutoffs
+from pm_mnpci.parts.shared.columns import Column, Use, blocked_zeros, named_alternatives
+from pm_mnpci.parts.shared.design import Design
+from pm_mnpci.parts.shared.interface import Part, Simpler, Threshold
+from pm_mnpci.parts.shared.kinds import Kind
+from pm_mnpci.spec.model import Spec
+from pm_mnpci.spec.shapes import SHAPES, Attribute, Shape
+
+_SECTION = "Cut-offs (in the attribute's own units)"
+
+
+class Effect(NamedTuple):
+    covariate: int
+    position: int
+
+
+class Covariate(NamedTuple):
+    attribute: str
+    column: Column
+
+
+@dataclass(frozen=True)
+class CutoffSet:
+    """One attribute's ordered cut-offs for some alternatives, and the effects on each."""
+
+    name: str
+    attribute: Attribute
+    alternatives: list[int]
+    positions: list[int]
+    effects: tuple[tuple[Effect, ...], ...]
+    origin: float  # where the first gap begins
+
+    @property
+    def has_covariates(self) -> bool:
+        return any(self.effects)
+
+    @property
+    def all_effects(self) -> list[Effect]:
+        return [effect for effects in self.effects for effect in effects]
+
+    @property
+    def all_positions(self) -> list[int]:
+        return self.positions + [effect.position for effect in self.all_effects]
+
+
+class Evaluated(NamedTuple):
+    memberships: ndarray  # [situation, alternative, attribute]
+    cutoffs: ndarray  # [situation, alternative, attribute, point]
+
+
+def evaluate(design: Design, values: ndarray) -> Evaluated:
+    explained = design.explained(values)
+    return Evaluated(explained[..., -1], explained[..., :-1])
+
+
+def where_attributes_apply(spec: Spec, data: ChoiceData) -> dict[str, tuple[str, ...]]:
+    attributes = spec.choquet.attributes if spec.choquet else {}
+    return {name: named_alternatives(data, x.alternatives) for name, x in attributes.items()}
+
+
+class Memberships(Part):
+    title = "memberships"
+    kinds = (
+        Kind("cutoff", 30, _SECTION, "point", "cutoff"),
+        Kind("cutoff_effect", 31, _SECTION, "effect", "cutoff_effect", prior_replaced=True),
+    )
+
+    @staticmethod
+    def learn(spec: Spec, data: ChoiceData, base: str) -> dict[str, Any]:
+        applies = where_attributes_apply(spec, data)
+        ranges = {name: _range(data, name, where) for name, where in applies.items()}
+        return {"applies": applies, "ranges": ranges}
+
+    @staticmethod
+    def categories(spec: Spec, learned: dict[str, Any]) -> Iterable[tuple[str, Iterable[str]]]:
+        for name, attribute in spec.choquet.attributes.items() if spec.choquet else ():
+            for columns in attribute.by.values():
+                yield from ((column, learned["applies"][name]) for column in columns)
+
+    def declare(self) -> None:
+        choquet = self.spec.choquet
+        self.attributes: dict[str, Attribute] = choquet.attributes if choquet else {}
+        self.covariates: list[Covariate] = []
+        self.sets: list[CutoffSet] = []
+        for name, attribute in self.attributes.items():
+            where = self.where(name)
+            owners = [[j] for j in where] if attribute.per_alternative else [where]
+            self.sets += [self._add_set(name, owner) for owner in owners if attribute.points]
+        self.n_cells = len(self.encoding.alternatives) * len([*self.attributes, *self.covariates])
+
+    def _add_set(self, name: str, alternatives: list[int]) -> CutoffSet:
+        attribute, encoding = self.attributes[name], self.encoding
+        suffix = f":{encoding.alternatives[alternatives[0]]}" * attribute.per_alternative
+        positions = [self.add(f"cutoff[{name}:{point}{suffix}]") for point in attribute.points]
+        effects = tuple(
+            tuple(
+                Effect(
+                    self._covariate(Covariate(name, column)),
+                    self.add(f"cutoff_effect[{name}:{point}:{column.label}{suffix}]"),
+                )
+                for covariate in attribute.by.get(point, ())
+                for column in Column.all_of(covariate, encoding)
+            )
+            for point in attribute.points
+        )
+        origin = min(0.0, encoding.ranges[name][0])
+        return CutoffSet(name, attribute, alternatives, positions, effects, origin)
+
+    def _covariate(self, covariate: Covariate) -> int:
+        if covariate not in self.covariates:
+            self.covariates.append(covariate)
+        return self.covariates.index(covariate)
+
+    def where(self, attribute: str) -> list[int]:
+        """The alternatives that have it."""
+        return self.encoding.positions(self.encoding.applies[attribute])
+
+    def index(self, attribute: str) -> int:
+        return list(self.attributes).index(attribute)
+
+    def uses(self) -> Iterator[Use]:
+        for name, attribute in self.attributes.items():
+            yield Use(0, name, self.where(name), attribute.per_alternative)
+        yield from (Use(2, column.name, self.where(name)) for name, column in self.covariates)
+
+    def tables(self) -> dict[str, Any]:
+        shape = (len(self.encoding.alternatives), len(self.attributes))
+        count = np.full(shape, ABSENT, dtype=np.int64)
+        position = np.zeros((*shape, MOST_POINTS), dtype=np.int64)
+        first = np.zeros((*shape, MOST_POINTS + 1), dtype=np.int64)
+        origin = np.zeros(shape[1])
+        effects: list[Effect] = []
+        for g, name in enumerate(self.attributes):
+            count[self.where(name), g] = GIVEN
+        for cutoffs in self.sets:
+            where, g, points = (
+                cutoffs.alternatives,
+                self.index(cutoffs.name),
+                len(cutoffs.positions),
+            )
+            count[where, g], origin[g] = points, cutoffs.origin
+            position[where, g, :points] = cutoffs.positions
+            first[where, g, : points + 1] = np.cumsum([len(effects), *map(len, cutoffs.effects)])
+            effects += cutoffs.all_effects
+        forms = np.array([FORMS.index(x.shape) for x in self.attributes.values()], np.int64)
+        listed = np.array(effects, dtype=np.int64).reshape(-1, 2)
+        return {"cutoffs": Cutoffs(count, position, first, listed, origin, forms)}
+
+    def columns(self, data: ChoiceData) -> dict[str, ndarray]:
+        count = len(data.alternatives)
+        x = blocked_zeros(data, count, len(self.attributes))
+        for g, (name, attribute) in enumerate(self.attributes.items()):
+            values = data.numeric(name, self.where(name))
+            if attribute.cutoffs == "range":
+                present = data.available & np.isin(np.arange(count), self.where(name))
+                values = range_membership(values, present, SHAPES[attribute.shape])
+            x[:, :, g] = to_blocks(values)
+        w = blocked_zeros(data, count, len(self.covariates))
+        for c, (name, column) in enumerate(self.covariates):
+            w[:, :, c] = to_blocks(column.read(data, self.where(name), self.encoding))
+        return {"attributes": x, "covariates": w}
+
+    def suits_single_precision(self, design: Design) -> bool:
+        """An attribute whose size dwarfs its spread would lose its digits."""
+        return all(
+            1e-12 < high - low < 1e12 and max(-low, high) <= 100 * (high - low)
+            for low, high in self.encoding.ranges.values()
+        )
+
+    def details(self, design: Design, values: ndarray) -> dict[str, ndarray]:
+        memberships = evaluate(design, values).memberships
+        return {
+            f"membership[{name}]": np.where(
+                np.isin(self.encoding.alternatives, where), memberships[..., g], np.nan
+            )
+            for g, (name, where) in enumerate(self.encoding.applies.items())
+        }
+
+    def thresholds(self, values: ndarray, design: Callable[[], Design]) -> Iterator[Threshold]:
+        for cutoffs in self.sets:
+            placed = evaluate(design(), values).cutoffs if cutoffs.has_covariates else None
+            for k, at in enumerate(cutoffs.positions):
+                place = values[at] if placed is None else placed[:, :, self.index(cutoffs.name), k]
+                side = (at == cutoffs.positions[-1]) - (k == 0)
+                yield Threshold(
+                    "cut-off", self.names[at], cutoffs.name, cutoffs.alternatives, place, side
+                )
+
+    def simpler(self) -> Iterator[Simpler]:
+        """Without each alternative's own cut-offs, and then without covariates."""
+        cases: list[tuple[int, str, Any]] = [(20, "per_alternative", False), (30, "by", {})]
+        for step, key, plain in cases:
+            if self.spec.choquet and any(getattr(x, key) for x in self.attributes.values()):
+                attributes = {k: x.replace(**{key: plain}) for k, x in self.attributes.items()}
+                choquet = self.spec.choquet.replace(attributes=attributes)
+                yield Simpler(step, self.spec.replace(choquet=choquet))
+
+    def carry_over(self, simpler: Self, values: ndarray, carried: ndarray) -> None:
+        for cutoffs in self.sets:
+            source = next(
+                x.all_positions
+                for x in simpler.sets
+                if x.name == cutoffs.name and cutoffs.alternatives[0] in x.alternatives
+            )
+            carried[cutoffs.all_positions[: len(source)]] = values[source]
+
+
+def _range(data: ChoiceData, attribute: str, names: tuple[str, ...]) -> tuple[float, float]:
+    where = [data.alternatives.index(name) for name in names]
+    counted = data.available[:, where] & (weights_of(data) > 0)[:, None]
+    values = data.numeric(attribute, where)[:, where][counted]
+    if values.size == 0 or values.min() == values.max():
+        found = (
+            f"it is always {values[0]:g}" if values.size else "its alternatives are never offered"
+        )
+        raise InputError(
+            f"The attribute {attribute!r} never varies: {found}. Remove it from "
+            "[choquet.attributes]."
+        )
+    return float(values.min()), float(values.max())
+
+
+def range_membership(values: ndarray, present: ndarray, shape: Shape) -> ndarray:
+    """The points are the situation's lowest and highest value. If those are equal, h is 0.5."""
+    low = np.where(present, values, np.inf).min(axis=1, keepdims=True)
+    high = np.where(present, values, -np.inf).max(axis=1, keepdims=True)
+    place = np.divide(values - low, high - low, out=np.full(values.shape, 0.5), where=high > low)
+    return np.where(present, shape.formula(lambda *_: place, low, high), 0.0)

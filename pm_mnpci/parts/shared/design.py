@@ -1,0 +1,64 @@
+"""The design: some situations as the utility kernel reads them."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from numpy import ndarray
+
+from pm_mnpci.data.weights import Weights
+from pm_mnpci.kernels import utility
+from pm_mnpci.kernels.blocks import from_blocks, over_blocks, to_blocks
+from pm_mnpci.kernels.utility import Columns, Tables
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """The parts fill `tables` and `columns`. Unavailable cells hold zeros."""
+
+    tables: Tables
+    columns: Columns
+    available: ndarray
+    weights: Weights
+
+    def __len__(self) -> int:
+        return len(self.available)
+
+    @property
+    def n_blocks(self) -> int:
+        return len(self.columns[0])
+
+    def take(self, rows: ndarray) -> Self:
+        columns = Columns(
+            *(to_blocks(from_blocks(x, len(self))[rows], x.dtype) for x in self.columns)
+        )
+        weights = self.weights.take(rows)
+        return replace(self, columns=columns, available=self.available[rows], weights=weights)
+
+    def in_single_precision(self) -> Self:
+        return replace(self, columns=Columns(*(x.astype(np.float32) for x in self.columns)))
+
+    def offered(self, blocked: ndarray, alternatives: list[int]) -> tuple[ndarray, ndarray]:
+        """The cells of a [block, alternative, lane] array that are on offer, and their copies."""
+        offered = self.available[:, alternatives]
+        copies = np.broadcast_to(self.weights.copies[:, None], offered.shape)
+        return from_blocks(blocked, len(self))[:, alternatives][offered], copies[offered]
+
+    def arguments(self, blocks: slice, values: ndarray, rounding: float = 0.0) -> tuple:
+        return self.tables, Columns(*(x[blocks] for x in self.columns)), values, rounding
+
+    def utilities(self, values: ndarray) -> ndarray:
+        """[block, alternative, lane]."""
+        return self._evaluate(values, explain=False)
+
+    def explained(self, values: ndarray) -> ndarray:
+        """What the kernel finds on its way to the utilities, by situation."""
+        return from_blocks(self._evaluate(values, explain=True), len(self))
+
+    def _evaluate(self, values: ndarray, explain: bool) -> ndarray:
+        copy = np.array(values, dtype=float)
+
+        def work(blocks: slice) -> ndarray:
+            return utility.utilities(*self.arguments(blocks, copy), explain)[int(explain)]
+
+        return np.concatenate(over_blocks(work, self.n_blocks))
