@@ -5,8 +5,8 @@ BIN := $(VENV)/bin
 LOWEST := $(VENV)-lowest
 
 # Between them: every reader, the commands, NUTS, ArviZ, saving and loading, and the report.
-LOWEST_TESTS := tests/data/test_formats.py tests/data/test_r_files.py tests/cli/test_commands.py \
-	tests/model/test_arviz.py tests/results/test_storage.py
+LOWEST_TESTS := tests/tables/test_formats.py tests/tables/test_r_files.py tests/cli/test_commands.py \
+	tests/model/test_arviz.py tests/record/test_result_file.py
 
 .PHONY: demo test test-slow test-lowest lint docs benchmark
 

@@ -4,7 +4,7 @@ import sys
 from importlib import import_module, metadata
 from pathlib import Path
 
-from pm_mnpci.kernels.blocks import thread_count
+from pm_mnpci.kernels.blocking import thread_count
 
 DEFAULT = (
     "gradient",

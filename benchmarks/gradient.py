@@ -11,11 +11,11 @@ import pytensor.tensor as pt
 from benchmarks.measuring import baseline, plain_ghk, seconds, show
 from pm_mnpci import blocks
 from pm_mnpci.estimation.objective import Objective
-from pm_mnpci.estimation.tasks import serial_blas
+from pm_mnpci.execution.tasks import serial_blas
 from pm_mnpci.kernels import ghk
-from pm_mnpci.kernels.blocks import using_threads
+from pm_mnpci.kernels.blocking import using_threads
 from pm_mnpci.kernels.compiling import BLOCK
-from pm_mnpci.problem.named import values_from_names
+from pm_mnpci.problem.named_values import values_from_names
 from pm_mnpci.problem.problem import Problem
 from tests import cases
 from tests.reference import independent_log_probability

@@ -16,7 +16,7 @@ from scipy import special
 from scipy.stats import qmc
 
 from pm_mnpci.capacity import choquet_integral
-from pm_mnpci.estimation.tasks import serial_blas
+from pm_mnpci.execution.tasks import serial_blas
 from tests import cases
 
 T = TypeVar("T")

@@ -12,9 +12,9 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 from benchmarks.measuring import ROOT, plain_ghk, seconds
-from pm_mnpci.estimation.tasks import serial_blas
-from pm_mnpci.kernels.blocks import to_blocks, using_threads
-from pm_mnpci.kernels.plan import Plan, Rule
+from pm_mnpci.execution.tasks import serial_blas
+from pm_mnpci.kernels.blocking import to_blocks, using_threads
+from pm_mnpci.kernels.integration import Plan, Rule
 from tests import cases
 from tests.reference import independent_log_probability
 

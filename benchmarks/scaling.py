@@ -4,7 +4,7 @@ from functools import partial
 
 from benchmarks.measuring import peak_gigabytes, seconds, show
 from pm_mnpci.estimation.objective import Objective
-from pm_mnpci.kernels.blocks import using_threads
+from pm_mnpci.kernels.blocking import using_threads
 from pm_mnpci.problem.problem import Problem
 from tests import cases
 
@@ -31,4 +31,4 @@ def run() -> None:
             per_row[rows] / per_row[3_000],
             "about 1",
         )
-    show("Peak memory of a whole fit of 300,000 rows, GB", peak_gigabytes(LARGEST_FIT), "2")
+    show("Solution memory of a whole fit of 300,000 rows, GB", peak_gigabytes(LARGEST_FIT), "2")

@@ -15,9 +15,7 @@ if TYPE_CHECKING:
     from pm_mnpci.model.model import Model as Model
     from pm_mnpci.model.result import Result as Result
     from pm_mnpci.model.result import load as load
-    from pm_mnpci.results.export import export as export
-    from pm_mnpci.spec.model import Estimation as Estimation
-    from pm_mnpci.spec.model import Parameters as Parameters
+    from pm_mnpci.report.export import export as export
     from pm_mnpci.spec.priors import Prior as Prior
     from pm_mnpci.spec.priors import Priors as Priors
     from pm_mnpci.spec.shapes import Decreasing as Decreasing
@@ -25,34 +23,36 @@ if TYPE_CHECKING:
     from pm_mnpci.spec.shapes import Trapezoidal as Trapezoidal
     from pm_mnpci.spec.shapes import Triangular as Triangular
     from pm_mnpci.spec.simulation import Simulation as Simulation
-    from pm_mnpci.spec.utility import Choquet as Choquet
-    from pm_mnpci.spec.utility import Linear as Linear
-    from pm_mnpci.study.result import Study as Study
-    from pm_mnpci.study.result import load_study as load_study
+    from pm_mnpci.spec.specification import Estimation as Estimation
+    from pm_mnpci.spec.specification import Parameters as Parameters
+    from pm_mnpci.spec.utility_keys import Choquet as Choquet
+    from pm_mnpci.spec.utility_keys import Linear as Linear
+    from pm_mnpci.study.finished_study import Study as Study
+    from pm_mnpci.study.finished_study import load_study as load_study
     from pm_mnpci.study.running import run_study as run_study
 
 _MODULES = {"blocks": "graph.blocks", "capacity": "capacity"}
 _HOMES = {
     "ChoiceData": "data",
-    "Choquet": "spec.utility",
+    "Choquet": "spec.utility_keys",
     "Decreasing": "spec.shapes",
-    "Estimation": "spec.model",
+    "Estimation": "spec.specification",
     "Increasing": "spec.shapes",
     "InputError": "errors",
-    "Linear": "spec.utility",
+    "Linear": "spec.utility_keys",
     "Model": "model.model",
-    "Parameters": "spec.model",
+    "Parameters": "spec.specification",
     "Prior": "spec.priors",
     "Priors": "spec.priors",
     "Result": "model.result",
     "Simulation": "spec.simulation",
-    "Study": "study.result",
+    "Study": "study.finished_study",
     "Trapezoidal": "spec.shapes",
     "Triangular": "spec.shapes",
     "compare": "model.comparing",
-    "export": "results.export",
+    "export": "report.export",
     "load": "model.result",
-    "load_study": "study.result",
+    "load_study": "study.finished_study",
     "run_study": "study.running",
 }
 __all__ = sorted([*_HOMES, *_MODULES])

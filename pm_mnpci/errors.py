@@ -30,3 +30,8 @@ def unknown(kind: str, name: object, valid: Iterable[str]) -> str:
     hint = f" Did you mean {by_folded[nearest[0]]!r}?" if nearest else ""
     options = listing(by_folded.values(), most=30) or "none"
     return f"Unknown {kind} {str(name)[:200]!r}.{hint} Valid here: {options}."
+
+
+def printable(text: str) -> str:
+    """Users' names must not reach a terminal as control codes."""
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from pm_mnpci import ChoiceData, Model
-from pm_mnpci.spec.model import Spec
+from pm_mnpci.spec.specification import Spec
 
 MODELS = Path(__file__).parents[1] / "models"
 # Appendix A.2.1 of the paper, with sets in the order of `subsets`.

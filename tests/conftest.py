@@ -8,6 +8,7 @@ from hypothesis import settings
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
+pytest_plugins = ["tests.trips"]
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 

@@ -5,10 +5,10 @@ from typing import Annotated
 import typer
 
 import pm_mnpci
-from pm_mnpci.cli import fitting, streams, study, using
-from pm_mnpci.cli.common import BAD_INPUT, note
+from pm_mnpci.cli import after_fit, fitting, streams, study
+from pm_mnpci.cli.messages import BAD_INPUT, note
 from pm_mnpci.errors import InputError
-from pm_mnpci.results.files import NO_ROOM
+from pm_mnpci.record.safe_writing import NO_ROOM
 
 app = typer.Typer(
     help="Multinomial probit with a Choquet utility and cut-offs. Start with `mnpci demo`.",
@@ -20,7 +20,7 @@ app = typer.Typer(
 )
 for _command in (fitting.demo, fitting.init, fitting.check, fitting.fit):
     app.command()(_command)
-for _using in (using.predict, using.effects, using.compare, using.report):
+for _using in (after_fit.predict, after_fit.effects, after_fit.compare, after_fit.report):
     app.command()(_using)
 app.command()(study.study)
 

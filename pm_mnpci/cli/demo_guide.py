@@ -2,7 +2,7 @@
 
 from pm_mnpci.model.result import Result
 from pm_mnpci.parts.shared.kinds import label_of
-from pm_mnpci.results.text import paragraph
+from pm_mnpci.report.text import paragraph
 
 
 def how_to_read(weighted_sum: Result, choquet: Result) -> str:

@@ -22,11 +22,11 @@ from pm_mnpci.cli.arguments import (
     TargetAccept,
     Tune,
 )
-from pm_mnpci.cli.common import NOT_CONVERGED, note, timed
-from pm_mnpci.cli.output import prepare_results, write_results
+from pm_mnpci.cli.messages import NOT_CONVERGED, note, timed
+from pm_mnpci.cli.out_folder import prepare_results, write_results
 from pm_mnpci.errors import InputError
-from pm_mnpci.estimation.interrupts import finishing
-from pm_mnpci.results.files import make_folder, write_bytes
+from pm_mnpci.execution.interrupts import finishing
+from pm_mnpci.record.safe_writing import make_folder, write_bytes
 
 Out = Annotated[
     Path | None,
@@ -79,7 +79,7 @@ def _copy_demo(folder: Path) -> None:
 
 def init(data: Annotated[Path, typer.Argument(metavar="DATA", help="The survey file.")]) -> None:
     """Print a draft model file for this data."""
-    from pm_mnpci.data.draft import draft_model, escaped_for
+    from pm_mnpci.drafting import draft_model, escaped_for
 
     print(escaped_for(sys.stdout, draft_model(data)), end="")
 

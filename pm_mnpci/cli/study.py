@@ -18,7 +18,7 @@ from pm_mnpci.cli.arguments import (
     TargetAccept,
     Tune,
 )
-from pm_mnpci.cli.common import NOT_CONVERGED, note, timed
+from pm_mnpci.cli.messages import NOT_CONVERGED, note, timed
 from pm_mnpci.errors import InputError, listing
 
 
@@ -61,9 +61,9 @@ def study(
     ] = None,
 ) -> None:
     """Simulate from known parameters, fit, and measure bias and coverage."""
+    from pm_mnpci.study.finished_study import check_saving, side_by_side
     from pm_mnpci.study.folder import Folder
     from pm_mnpci.study.plan import Options, make_plan
-    from pm_mnpci.study.result import check_saving, side_by_side
     from pm_mnpci.study.running import carry_out
 
     options = Options(

@@ -1,4 +1,4 @@
-"""Files and frames to checked arrays."""
+"""A table to checked choice situations."""
 
 from pm_mnpci.data.choice_data import (
     ChoiceData,

@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from pm_mnpci.data.names import code_key, natural_order
-from pm_mnpci.data.values import Values
-from pm_mnpci.spec.data import DataSpec, as_label
+from pm_mnpci.spec.data_keys import DataSpec, as_label
+from pm_mnpci.tables.names import code_key, natural_order
+from pm_mnpci.tables.values import Values
 
 
 def declared_codes(spec: DataSpec) -> Mapping[str, str]:

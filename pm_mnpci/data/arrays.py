@@ -8,13 +8,13 @@ from numpy.typing import ArrayLike
 
 from pm_mnpci.data import roles
 from pm_mnpci.data.grid import Grid
-from pm_mnpci.data.names import fold
-from pm_mnpci.data.numerals import NumberStyle
 from pm_mnpci.data.sample import Sample
-from pm_mnpci.data.table import Table
-from pm_mnpci.data.values import Values, interpret
 from pm_mnpci.errors import InputError, listing
-from pm_mnpci.spec.data import DataSpec
+from pm_mnpci.spec.data_keys import DataSpec
+from pm_mnpci.tables.names import fold
+from pm_mnpci.tables.numerals import NumberStyle
+from pm_mnpci.tables.table import Table
+from pm_mnpci.tables.values import Values, interpret
 
 
 def from_arrays(

@@ -10,13 +10,14 @@ from pm_mnpci.data.alternatives import declared_codes
 from pm_mnpci.data.evaluation import all_of
 from pm_mnpci.data.expressions import Expression, parse
 from pm_mnpci.data.faults import cell_fault, undefined
-from pm_mnpci.data.grid import Grid, Source
-from pm_mnpci.data.layouts import Arrangement, arrange
-from pm_mnpci.data.names import code_key, counted, fold
+from pm_mnpci.data.grid import Grid
+from pm_mnpci.data.long_and_wide import Arrangement, arrange
 from pm_mnpci.data.sample import Sample
-from pm_mnpci.data.table import Table
+from pm_mnpci.data.sources import Source
 from pm_mnpci.errors import InputError, listing, unknown
-from pm_mnpci.spec.data import DataSpec
+from pm_mnpci.spec.data_keys import DataSpec
+from pm_mnpci.tables.names import code_key, counted, fold
+from pm_mnpci.tables.table import Table
 
 
 def parse_derived(derive: Mapping[str, str]) -> dict[str, Expression]:

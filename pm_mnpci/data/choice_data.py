@@ -9,16 +9,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pm_mnpci.data import arrays, export
+from pm_mnpci.data import arrays, as_frame
 from pm_mnpci.data.assembly import assemble
 from pm_mnpci.data.faults import unusable
-from pm_mnpci.data.formats import Reading, load
 from pm_mnpci.data.levels import encode
-from pm_mnpci.data.names import code_key
 from pm_mnpci.data.sample import Sample
+from pm_mnpci.data.sample_hash import sample_hash
 from pm_mnpci.data.set_cells import originals_of
 from pm_mnpci.errors import InputError, listing, unknown
-from pm_mnpci.spec.data import DEFAULT_COLUMNS, DataSpec
+from pm_mnpci.spec.data_keys import DEFAULT_COLUMNS, DataSpec
+from pm_mnpci.tables.formats import Reading, load
+from pm_mnpci.tables.names import code_key
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -352,7 +353,7 @@ class ChoiceData:
         >>> list(data.to_frame().columns[:3])
         ['situation', 'alternative', 'choice']
         """
-        return export.long_frame(self._sample)
+        return as_frame.long_frame(self._sample)
 
     def _marked(self, alternatives: Sequence[int] | None) -> np.ndarray:
         places = np.arange(len(self.alternatives))
@@ -386,7 +387,7 @@ def with_weights(data: ChoiceData, weights: np.ndarray | None, kind: str | None)
 
 def fingerprint(data: ChoiceData) -> str:
     """A hash of the alternatives, availability, choices and weights, in whatever order."""
-    return export.fingerprint(data._sample)
+    return sample_hash(data._sample)
 
 
 def _read_only(array: Any) -> Any:

@@ -7,8 +7,8 @@ from functools import reduce
 import numpy as np
 
 from pm_mnpci.data.expressions import Expression
-from pm_mnpci.data.names import code_key
-from pm_mnpci.data.values import YES_NO, Values
+from pm_mnpci.tables.names import code_key
+from pm_mnpci.tables.values import YES_NO, Values
 
 _ARITHMETIC: dict[type, Callable] = {
     ast.Add: np.add,

@@ -5,9 +5,9 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from pm_mnpci.data.names import fold
 from pm_mnpci.errors import InputError, unknown
 from pm_mnpci.spec import limits
+from pm_mnpci.tables.names import fold
 
 ONE_ARGUMENT = ("log", "exp", "sqrt", "abs", "missing")
 MANY_ARGUMENTS = ("min", "max")

@@ -5,11 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from pm_mnpci.data.expressions import Expression
-from pm_mnpci.data.grid import Grid, Source
-from pm_mnpci.data.numerals import is_number
-from pm_mnpci.data.table import SHOWN
-from pm_mnpci.data.values import Values
+from pm_mnpci.data.grid import Grid
+from pm_mnpci.data.sources import Source
 from pm_mnpci.errors import InputError, listing
+from pm_mnpci.tables.numerals import is_number
+from pm_mnpci.tables.table import SHOWN
+from pm_mnpci.tables.values import Values
 
 
 def cell_fault(grid: Grid, source: Source, bad: np.ndarray, what: str, remedy: str) -> InputError:

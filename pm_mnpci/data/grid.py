@@ -3,24 +3,18 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from pm_mnpci.data.evaluation import evaluate
 from pm_mnpci.data.expressions import Expression
-from pm_mnpci.data.names import fold
 from pm_mnpci.data.set_cells import set_cells
-from pm_mnpci.data.table import Table
-from pm_mnpci.data.values import Values, side_by_side
+from pm_mnpci.data.sources import Source
 from pm_mnpci.errors import InputError, listing
-
-
-class Source(NamedTuple):
-    """What a name stands for. A derived column may share its name with the one it replaces."""
-
-    kind: Literal["column", "attribute", "derived", "alternative"]
-    name: str
+from pm_mnpci.tables.names import fold
+from pm_mnpci.tables.table import Table
+from pm_mnpci.tables.values import Values, side_by_side
 
 
 class Change(NamedTuple):

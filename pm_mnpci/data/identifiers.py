@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pm_mnpci.data.table import SHOWN, Table
-from pm_mnpci.data.values import distinct_labels
+from pm_mnpci.tables.table import SHOWN, Table
+from pm_mnpci.tables.values import distinct_labels
 
 _WHOLE = re.compile(r"(0|-?[1-9]\d{0,17})(?:[.,]0{1,2})?", re.ASCII)
 

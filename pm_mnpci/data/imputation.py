@@ -13,7 +13,8 @@ import pandas as pd
 from numpy import ndarray
 
 from pm_mnpci.data.choice_data import ChoiceData
-from pm_mnpci.data.grid import Grid, Source
+from pm_mnpci.data.grid import Grid
+from pm_mnpci.data.sources import Source
 from pm_mnpci.errors import listing
 
 _LEVEL = 1e-5  # of the test for one column and alternative; a model makes dozens

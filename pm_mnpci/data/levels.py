@@ -6,10 +6,11 @@ import numpy as np
 
 from pm_mnpci.data.alternatives import match, usual_spellings
 from pm_mnpci.data.faults import cell_fault, unusable
-from pm_mnpci.data.grid import Grid, Source
-from pm_mnpci.data.names import code_key
+from pm_mnpci.data.grid import Grid
+from pm_mnpci.data.sources import Source
 from pm_mnpci.errors import InputError, unknown
 from pm_mnpci.spec import limits
+from pm_mnpci.tables.names import code_key
 
 
 def encode(

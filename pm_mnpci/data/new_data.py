@@ -6,12 +6,12 @@ from typing import Any
 from pm_mnpci.data.assembly import choice_source, parse_derived, parse_keep, select
 from pm_mnpci.data.choice_data import ChoiceData
 from pm_mnpci.data.expressions import Expression
-from pm_mnpci.data.formats import Reading, load
 from pm_mnpci.data.grid import Grid
-from pm_mnpci.data.layouts import arrange
-from pm_mnpci.data.names import fold
-from pm_mnpci.data.table import Table
-from pm_mnpci.spec.data import DataSpec
+from pm_mnpci.data.long_and_wide import arrange
+from pm_mnpci.spec.data_keys import DataSpec
+from pm_mnpci.tables.formats import Reading, load
+from pm_mnpci.tables.names import fold
+from pm_mnpci.tables.table import Table
 
 
 def read_like(spec: DataSpec, alternatives: tuple[str, ...], source: Any) -> ChoiceData:

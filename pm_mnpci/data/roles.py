@@ -6,10 +6,11 @@ import numpy as np
 
 from pm_mnpci.data.alternatives import match
 from pm_mnpci.data.faults import cell_fault, unusable
-from pm_mnpci.data.grid import Grid, Source
-from pm_mnpci.data.table import SHOWN
-from pm_mnpci.data.values import YES_NO, Values
+from pm_mnpci.data.grid import Grid
+from pm_mnpci.data.sources import Source
 from pm_mnpci.errors import InputError, listing
+from pm_mnpci.tables.table import SHOWN
+from pm_mnpci.tables.values import YES_NO, Values
 
 
 def _flags(values: Values) -> np.ndarray:

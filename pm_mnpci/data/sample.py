@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pm_mnpci.data.grid import Grid
-from pm_mnpci.data.names import code_key
 from pm_mnpci.errors import InputError, unknown
-from pm_mnpci.spec.data import DataSpec
+from pm_mnpci.spec.data_keys import DataSpec
+from pm_mnpci.tables.names import code_key
 
 
 @dataclass(frozen=True, eq=False)

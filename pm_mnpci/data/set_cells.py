@@ -8,16 +8,13 @@ from collections.abc import Mapping
 from copy import deepcopy
 from dataclasses import replace
 from functools import cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pm_mnpci.data.evaluation import evaluate
-from pm_mnpci.data.names import fold
-from pm_mnpci.data.values import Values
-
-if TYPE_CHECKING:
-    from pm_mnpci.data.grid import Grid, Source
+from pm_mnpci.data.sources import Source, Sources
+from pm_mnpci.tables.names import fold
+from pm_mnpci.tables.values import Values
 
 # Wide apart, so that a cap or a floor does not pass for a set value.
 _TRIALS = (0.37, 471.3, 1.3e15, -1.3e15)
@@ -25,9 +22,7 @@ _FLAG, _SHARE, _AMOUNT, _NAMESAKE = range(4)
 _TRIED = "`"  # no column's name in an expression holds it
 
 
-def originals_of(
-    grid: "Grid", target: "Source", available: np.ndarray
-) -> "tuple[Source, ...] | None":
+def originals_of(grid: Sources, target: Source, available: np.ndarray) -> tuple[Source, ...] | None:
     """The file's columns whose amounts a derived column passes on; None if it has no switch.
 
     Conditions are switches. So is the lesser side of a product: a flag or a share beside an
@@ -36,12 +31,12 @@ def originals_of(
     switches: set[Source] = set()
 
     @cache
-    def rank(source: "Source") -> int:
+    def rank(source: Source) -> int:
         if fold(source.name) == fold(target.name):
             return _NAMESAKE
         return _rank(grid.values(source).numbers[available])
 
-    def rank_of_factor(node: ast.expr, owner: str, part: "frozenset[Source]") -> int:
+    def rank_of_factor(node: ast.expr, owner: str, part: frozenset[Source]) -> int:
         """A factor may be a flag though its columns are not, as `2 - ticket` is."""
         factor = replace(grid.derived[owner], tree=node)
         columns = {name: grid.values(x) for name, x in grid.inputs(factor, owner).items()}
@@ -50,7 +45,7 @@ def originals_of(
         return _FLAG if is_flag and highest != _NAMESAKE else highest
 
     @cache
-    def of_source(source: "Source") -> "frozenset[Source]":
+    def of_source(source: Source) -> frozenset[Source]:
         if source.kind == "derived":
             return of_node(grid.derived[source.name].tree, source.name)
         if source.kind == "alternative":
@@ -58,7 +53,7 @@ def originals_of(
             return frozenset()
         return frozenset([source])
 
-    def of_node(node: ast.AST, owner: str) -> "frozenset[Source]":
+    def of_node(node: ast.AST, owner: str) -> frozenset[Source]:
         if isinstance(node, ast.Name):
             return of_source(grid.source(node.id, within=owner))
         parts = [of_node(child, owner) for child in _operands(node)]
@@ -84,10 +79,10 @@ def _rank(numbers: np.ndarray) -> int:
 
 
 def set_cells(
-    grid: "Grid",
-    target: "Source",
-    originals: "tuple[Source, ...]",
-    known: "Mapping[Source, Values]",
+    grid: Sources,
+    target: Source,
+    originals: tuple[Source, ...],
+    known: Mapping[Source, Values],
 ) -> np.ndarray:
     """Where the derived column ignores its originals. `known` holds all that it is derived from."""
     lineage = grid.lineage([target])
@@ -96,7 +91,7 @@ def set_cells(
     derived = {x: grid.derived[x.name] for x in lineage if x.kind == "derived"}
     marked = {x: replace(own, tree=_marked(deepcopy(own.tree))) for x, own in derived.items()}
 
-    def outcome(tried: "dict[Source, Values]") -> np.ndarray:
+    def outcome(tried: dict[Source, Values]) -> np.ndarray:
         for source, expression in derived.items():
             inputs = grid.inputs(expression, source.name)
             if any(x in tried for x in inputs.values()):
@@ -115,7 +110,7 @@ def set_cells(
 
 
 def _set_by_alternative(
-    grid: "Grid", lineage: "list[Source]", known: "Mapping[Source, Values]"
+    grid: Sources, lineage: list[Source], known: Mapping[Source, Values]
 ) -> np.ndarray:
     """A dummy made of conditions has no originals. It is set where the alternative settles it."""
     blind: dict[Source, Values] = {}

@@ -4,7 +4,7 @@ Sampling weights say how much each choice stands for. Only their ratios matter, 
 to a mean of 1. Counts say how many choices a row holds, and must act as that many rows would.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
@@ -14,7 +14,9 @@ from numpy import ndarray
 from pm_mnpci.data.choice_data import ChoiceData, spec_of, weights_of
 from pm_mnpci.errors import InputError
 from pm_mnpci.spec import limits
-from pm_mnpci.spec.model import Spec
+from pm_mnpci.spec.specification import Spec
+
+PERCENTILES = (10, 20, 30, 40, 50, 60, 70, 80, 90, 95, 99, 100)
 
 
 class Choices(NamedTuple):
@@ -113,3 +115,17 @@ def quantiles(values: ndarray, copies: ndarray, levels: ndarray) -> ndarray:
         for rank in (np.floor(place), np.ceil(place))
     )
     return low + (high - low) * (place % 1)
+
+
+def weighted_percentiles(
+    values: ndarray, weights: ndarray, percentiles: Sequence[float]
+) -> ndarray:
+    """Values that occur in the sample, so that a weight of 2 equals a doubled row."""
+    if not all(0 <= level <= 100 for level in percentiles):
+        raise InputError(f"Found the percentiles {list(percentiles)}. Give numbers from 0 to 100.")
+    counted = weights > 0
+    if not counted.any():
+        return np.full(len(percentiles), np.nan)
+    return np.percentile(
+        values[counted], percentiles, weights=weights[counted], method="inverted_cdf"
+    )

@@ -1,1 +1,1 @@
-"""The search for the best maximum, its uncertainty, and NUTS."""
+"""From a problem to an estimate: `maximum_likelihood` and `sampling.posterior` are the ways in."""

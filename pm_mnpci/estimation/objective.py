@@ -8,9 +8,9 @@ import numpy as np
 from numpy import ndarray
 from scipy import linalg
 
-from pm_mnpci.estimation.tasks import check_wanted
-from pm_mnpci.graph import models
-from pm_mnpci.graph.compiled import Compiled, evaluate_constrained
+from pm_mnpci.execution.tasks import check_wanted
+from pm_mnpci.graph import flat_models
+from pm_mnpci.graph.log_probability import Compiled, evaluate_constrained
 from pm_mnpci.problem.likelihood import Likelihood
 from pm_mnpci.problem.space import Space
 from pm_mnpci.problem.unconstrained import Parameterisation
@@ -20,7 +20,7 @@ _RESOLVED = 10_000
 
 
 @dataclass(frozen=True)
-class Peak:
+class Solution:
     """Where a climb ended."""
 
     parameters: ndarray
@@ -36,7 +36,7 @@ class Objective:
     """
 
     likelihood: Likelihood
-    prior: models.Potential | None = None
+    prior: flat_models.Potential | None = None
     parameterisation: Parameterisation | None = None
 
     @property
@@ -54,7 +54,7 @@ class Objective:
     def _unconstrained(self) -> Compiled:
         assert self.parameterisation is not None
         parts = (self.likelihood, self.prior, self.parameterisation)
-        return Compiled(partial(models.unconstrained_model, *parts, density=False))
+        return Compiled(partial(flat_models.unconstrained_model, *parts, density=False))
 
     def __call__(self, parameters: ndarray) -> tuple[float, ndarray]:
         return self._scaled(*evaluate_constrained(self.likelihood, self.prior, parameters))

@@ -21,7 +21,7 @@ from pm_mnpci.capacity import rows, subsets
 from pm_mnpci.errors import InputError, unknown
 from pm_mnpci.graph.ops import Differentiable
 from pm_mnpci.graph.probit_op import Probit
-from pm_mnpci.kernels.plan import Plan, Rule
+from pm_mnpci.kernels.integration import Plan, Rule
 from pm_mnpci.parts.capacities.capacity_maps import capacity_map
 from pm_mnpci.spec.priors import Priors
 from pm_mnpci.spec.shapes import SHAPES

@@ -13,8 +13,8 @@ from pytensor.link.numba.dispatch import numba_funcify
 
 from pm_mnpci.graph.ops import array_types, is_connected
 from pm_mnpci.kernels import probit
-from pm_mnpci.kernels.blocks import from_blocks, over_blocks, to_blocks
-from pm_mnpci.kernels.plan import Plan, Rule
+from pm_mnpci.kernels.blocking import from_blocks, over_blocks, to_blocks
+from pm_mnpci.kernels.integration import Plan, Rule
 
 
 class Probit(Op):

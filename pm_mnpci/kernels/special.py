@@ -3,8 +3,7 @@
 import math
 from typing import Any
 
-from pm_mnpci.kernels import coefficients
-from pm_mnpci.kernels.coefficients import MILLS_CENTRE, QUANTILE_OFFSET
+from pm_mnpci.kernels import polynomials
 from pm_mnpci.kernels.compiling import inline, step
 from pm_mnpci.kernels.lanes import (
     binary_exponent,
@@ -17,14 +16,15 @@ from pm_mnpci.kernels.lanes import (
     sqrt,
     where,
 )
+from pm_mnpci.kernels.polynomials import MILLS_CENTRE, QUANTILE_OFFSET
 
 Number = Any  # lanes of either precision, or a double
 
-_exp = polynomial(coefficients.EXP)
-_log = polynomial(coefficients.LOG)
-_mills = polynomial(coefficients.MILLS)
-_quantile_above = polynomial(coefficients.QUANTILE_ABOVE)
-_quantile_below = polynomial(coefficients.QUANTILE_BELOW)
+_exp = polynomial(polynomials.EXP)
+_log = polynomial(polynomials.LOG)
+_mills = polynomial(polynomials.MILLS)
+_quantile_above = polynomial(polynomials.QUANTILE_ABOVE)
+_quantile_below = polynomial(polynomials.QUANTILE_BELOW)
 _lowest_power = by_precision(-50.0, -300.0)
 
 DENSITY_AT_ZERO = 1 / math.sqrt(2 * math.pi)

@@ -5,10 +5,10 @@ from concurrent.futures import Executor
 
 import pandas as pd
 
+from pm_mnpci.checking import comparison
 from pm_mnpci.errors import InputError
+from pm_mnpci.execution.working import checked_count, checked_effort, checked_seed, working
 from pm_mnpci.model.result import Result
-from pm_mnpci.model.running import checked_count, checked_effort, checked_seed, working
-from pm_mnpci.results import comparison
 
 
 def compare(

@@ -11,19 +11,21 @@ import pandas as pd
 
 from pm_mnpci.data import ChoiceData, read, spec_of
 from pm_mnpci.errors import InputError, unknown
+from pm_mnpci.execution.working import checked_count, checked_seed, given_or_fresh_seed, working
 from pm_mnpci.model.result import Result
-from pm_mnpci.model.running import checked_count, checked_seed, given_or_fresh_seed, working
+from pm_mnpci.prediction import forecasts
+from pm_mnpci.prediction.simulated_choices import simulate
 from pm_mnpci.problem.layout import Layout
-from pm_mnpci.problem.named import values_from_names
+from pm_mnpci.problem.named_values import values_from_names
 from pm_mnpci.problem.problem import Problem
 from pm_mnpci.problem.space import Space
-from pm_mnpci.results import inference_data, plan, prediction, predictive
-from pm_mnpci.results.record import Record
-from pm_mnpci.results.simulation import simulate
-from pm_mnpci.spec.model import Estimation, Parameters, Spec, beside
+from pm_mnpci.record import inference_data
+from pm_mnpci.record.record import Record
+from pm_mnpci.report import model_description
 from pm_mnpci.spec.priors import Priors
 from pm_mnpci.spec.simulation import Simulation
-from pm_mnpci.spec.utility import Choquet, Linear
+from pm_mnpci.spec.specification import Estimation, Parameters, Spec, beside
+from pm_mnpci.spec.utility_keys import Choquet, Linear
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -107,7 +109,7 @@ class Model:
     def __repr__(self) -> str:
         if self._data.chosen is None:
             return f"Model of {self._data!r}, without choices"
-        return plan.describe(self._problem)
+        return model_description.describe(self._problem)
 
     @property
     def data(self) -> ChoiceData:
@@ -157,7 +159,7 @@ class Model:
         """
         own = values_from_names(self._space, _named(values), "values")
         with working():
-            return prediction.predict(self._space.layout, own, self._data, details=True)
+            return forecasts.predict(self._space.layout, own, self._data, details=True)
 
     def simulate(self, values: Mapping[str, float], seed: int = 0) -> ChoiceData:
         """The model's situations, with choices drawn at values given by their reported names.
@@ -181,8 +183,11 @@ class Model:
         (1, 20, 4)
         """
         count, seed = checked_count("draws", draws, 1), checked_seed(seed)
+
+        from pm_mnpci.estimation.sampling.prior_draws import prior_groups
+
         with working():
-            groups = predictive.prior_groups(self._space, self._data, count, seed)
+            groups = prior_groups(self._space, self._data, count, seed)
         return inference_data.container(groups | inference_data.observed(self._data))
 
     def fit(
@@ -223,8 +228,8 @@ class Model:
         if spec.weight_kind != self._spec.weight_kind:
             problem = Problem.of(spec, self._data)
 
-        from pm_mnpci.estimation.maximum import Options
-        from pm_mnpci.estimation.optimum import estimate_optimum
+        from pm_mnpci.estimation.maximum_likelihood import estimate_optimum
+        from pm_mnpci.estimation.search.stages import Options
 
         options = Options(settings.effort, seed, method == "map", constraints == "simplex")
         with working(cores, progressbar, executor) as runner:
@@ -258,8 +263,8 @@ class Model:
         settings = self._spec.estimation.replace(**_given(effort=effort))
         problem, seed = self._problem, given_or_fresh_seed(random_seed)
 
-        from pm_mnpci.estimation.posterior import estimate_posterior
-        from pm_mnpci.estimation.samplers import Sampling
+        from pm_mnpci.estimation.sampling.nuts import Sampling
+        from pm_mnpci.estimation.sampling.posterior import estimate_posterior
 
         sampling = Sampling(
             **_given(

@@ -8,24 +8,23 @@ import numpy as np
 import pandas as pd
 
 from pm_mnpci.data import ChoiceData
-from pm_mnpci.model.estimates import Estimates, record_of
-from pm_mnpci.model.running import checked_count, checked_effort, checked_seed, working
-from pm_mnpci.problem.space import Space
-from pm_mnpci.results import (
-    inference_data,
-    prediction,
-    predictive,
+from pm_mnpci.data.weights import PERCENTILES
+from pm_mnpci.execution.working import checked_count, checked_effort, checked_seed, working
+from pm_mnpci.model.fit_tables import Estimates, record_of
+from pm_mnpci.prediction import (
+    forecasts,
+    predictive_draws,
+    propagation,
     scenarios,
-    simulation,
+    simulated_choices,
     slopes,
-    storage,
-    uncertainty,
-    willingness,
+    willingness_to_pay,
 )
-from pm_mnpci.results.changes import as_changes
-from pm_mnpci.results.files import PathLike, write_text
-from pm_mnpci.results.remarks import announce, announced
-from pm_mnpci.results.tables import PERCENTILES
+from pm_mnpci.prediction.changes import as_changes
+from pm_mnpci.prediction.remarks import announce, announced
+from pm_mnpci.problem.space import Space
+from pm_mnpci.record import inference_data, result_file
+from pm_mnpci.record.safe_writing import PathLike, write_text
 
 if TYPE_CHECKING:
     from pm_mnpci.report.plots import Plots
@@ -63,10 +62,10 @@ class Result(Estimates):
         ['situation', 'alternative', 'probability']
         """
         record = self._record
-        draws = record.draws(uncertainty.DRAWS) if intervals else None
+        draws = record.draws(propagation.DRAWS) if intervals else None
         own = record.data_for(data, "prediction")
         with working():
-            return prediction.predict(record.layout, record.estimate.values, own, draws, details)
+            return forecasts.predict(record.layout, record.estimate.values, own, draws, details)
 
     def shares(self, data: Any = None) -> pd.DataFrame:
         """Each alternative's weighted mean probability, beside its `observed` share if known.
@@ -75,7 +74,7 @@ class Result(Estimates):
         1.0
         """
         with working():
-            return prediction.shares(self._record, self._record.data_for(data, "shares"))
+            return forecasts.shares(self._record, self._record.data_for(data, "shares"))
 
     def simulate(self, data: Any = None, *, seed: int = 0) -> ChoiceData:
         """The same situations, with choices drawn at the estimates.
@@ -86,7 +85,7 @@ class Result(Estimates):
         record, rng = self._record, np.random.default_rng([checked_seed(seed), 4])
         own = record.data_for(data, "simulation")
         with working():
-            return simulation.simulate(record.layout, record.estimate.values, own, rng)
+            return simulated_choices.simulate(record.layout, record.estimate.values, own, rng)
 
     def effects(self, changes: Names, data: Any = None) -> pd.DataFrame:
         """The shares before (`base`) and after (`scenario`) some changes, and their `change`.
@@ -157,7 +156,9 @@ class Result(Estimates):
         """
         own = self._record.data_for(data, "willingness to pay")
         with working():
-            return announced(willingness.willingness_to_pay(self._record, own, cost, columns))
+            return announced(
+                willingness_to_pay.willingness_to_pay(self._record, own, cost, columns)
+            )
 
     def cross_validate(
         self,
@@ -177,7 +178,7 @@ class Result(Estimates):
         """
         settings = checked_count("folds", folds, 2), checked_effort(effort), checked_seed(seed)
 
-        from pm_mnpci.results.validation import cross_validate
+        from pm_mnpci.checking.cross_validation import cross_validate
 
         with working(cores, None, executor) as runner:
             return cross_validate(self._record, *settings, runner).table()
@@ -199,7 +200,7 @@ class Result(Estimates):
         """
         settings = checked_count("replicates", replicates, 1), checked_seed(seed)
 
-        from pm_mnpci.results.additivity import interaction_test
+        from pm_mnpci.checking.interaction_test import interaction_test
 
         with working(cores, None, executor) as runner:
             return interaction_test(self._record, *settings, runner)
@@ -251,11 +252,13 @@ class Result(Estimates):
         data, draws = record.own_data("predictive draws"), record.estimate.draws
         groups = inference_data.groups(record)
         with working():
-            simulated = predictive.predictive_dataset(record.layout, draws, data, seed)
+            simulated = predictive_draws.predictive_dataset(record.layout, draws, data, seed)
             groups["posterior_predictive"] = simulated.assign_attrs(groups["posterior"].attrs)
             if prior:
+                from pm_mnpci.estimation.sampling.prior_draws import prior_groups
+
                 space = Space(record.layout, record.layout.design(data))
-                groups |= predictive.prior_groups(space, data, draws.shape[1], seed)
+                groups |= prior_groups(space, data, draws.shape[1], seed)
         return inference_data.container(groups)
 
     def save(self, path: PathLike, *, data: bool = True) -> None:
@@ -268,7 +271,7 @@ class Result(Estimates):
         >>> len(mnp.load(folder / "public.nc").predict(data))
         840
         """
-        storage.save(self._record, path, data)
+        result_file.save(self._record, path, data)
 
 
 def load(path: PathLike) -> Result:
@@ -278,4 +281,4 @@ def load(path: PathLike) -> Result:
     >>> mnp.load(folder / "result.nc").summary().equals(fit.summary())
     True
     """
-    return Result(storage.load(path))
+    return Result(result_file.load(path))

@@ -13,9 +13,9 @@ from pm_mnpci.kernels.utility import Columns, Tables
 from pm_mnpci.parts import PARTS
 from pm_mnpci.parts.shared.columns import named_alternatives
 from pm_mnpci.parts.shared.design import Design
-from pm_mnpci.parts.shared.interface import Errors, Part
+from pm_mnpci.parts.shared.interface import Errors, Part, Simpler
 from pm_mnpci.spec.encoding import Encoding
-from pm_mnpci.spec.model import Spec
+from pm_mnpci.spec.specification import Spec
 
 MOST_PARAMETERS = 600
 P = TypeVar("P", bound=Part)
@@ -41,7 +41,7 @@ class Layout:
         if sum(part.n_estimable for part in layout.parts) > MOST_PARAMETERS:
             raise InputError(
                 f"The model has {layout.size:,} parameters, and the limit is {MOST_PARAMETERS}. "
-                "Use fewer terms or levels, a lower `order`, or a simpler `covariance`."
+                "Use fewer terms or levels, a lower `order`, or simpler errors."
             )
         return layout
 
@@ -65,6 +65,12 @@ class Layout:
         columns = {key: x for part in self.parts for key, x in part.columns(data).items()}
         weights = Weights.of(self.spec, data)
         return Design(self.tables, Columns(**columns), np.array(data.available), weights)
+
+    @property
+    def special_cases(self) -> dict[str, Simpler]:
+        """By what each lacks, in the order in which the search undoes them."""
+        cases = sorted((x for part in self.parts for x in part.simpler()), key=lambda x: x.step)
+        return {case.without: case for case in cases}
 
     def carried_over(self, simpler: "Layout", values: ndarray) -> ndarray:
         """The values that give the same probabilities as a special case's `values`."""

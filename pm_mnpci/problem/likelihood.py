@@ -9,9 +9,9 @@ import numpy as np
 from numpy import ndarray
 
 from pm_mnpci.kernels import probit, utility
-from pm_mnpci.kernels.blocks import from_blocks, over_blocks, to_blocks
+from pm_mnpci.kernels.blocking import from_blocks, over_blocks, to_blocks
 from pm_mnpci.kernels.compiling import BLOCK
-from pm_mnpci.kernels.plan import Plan, Rule
+from pm_mnpci.kernels.integration import Plan, Rule
 from pm_mnpci.parts.shared.design import Design
 from pm_mnpci.problem.space import Space
 

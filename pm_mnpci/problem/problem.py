@@ -10,16 +10,16 @@ from pm_mnpci.data import ChoiceData
 from pm_mnpci.data.imputation import imputation_warnings
 from pm_mnpci.data.weights import Weights
 from pm_mnpci.errors import InputError
-from pm_mnpci.kernels.blocks import from_blocks
+from pm_mnpci.kernels.blocking import from_blocks
 from pm_mnpci.kernels.compiling import announcing_compilation
-from pm_mnpci.kernels.plan import Plan, Rule
+from pm_mnpci.kernels.integration import Plan, Rule
 from pm_mnpci.parts.shared.design import Design
 from pm_mnpci.problem.layout import Layout
 from pm_mnpci.problem.likelihood import Likelihood
-from pm_mnpci.problem.named import values_from_names
+from pm_mnpci.problem.named_values import values_from_names
 from pm_mnpci.problem.space import Space
 from pm_mnpci.spec.encoding import Encoding
-from pm_mnpci.spec.model import Spec
+from pm_mnpci.spec.specification import Spec
 
 _DEFAULT_POINTS = {"lattice": 64, "halton": 200}
 

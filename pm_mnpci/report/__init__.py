@@ -1,1 +1,1 @@
-"""Plots, findings in sentences, and the HTML report."""
+"""What readers see: tables, text, plots and HTML."""

@@ -11,17 +11,17 @@ from numpy import ndarray
 
 from pm_mnpci.data.weights import Weights
 from pm_mnpci.errors import InputError, listing, unknown
-from pm_mnpci.kernels.blocks import from_blocks, to_blocks
+from pm_mnpci.kernels.blocking import from_blocks, to_blocks
 from pm_mnpci.kernels.utility import Columns
 from pm_mnpci.parts.capacities.groups import Capacities
 from pm_mnpci.parts.memberships.attributes import CutoffSet, Memberships, evaluate
 from pm_mnpci.parts.shared.design import Design
 from pm_mnpci.parts.shared.kinds import UNIDENTIFIED
+from pm_mnpci.prediction import propagation
+from pm_mnpci.record.record import Record
 from pm_mnpci.report import panels
 from pm_mnpci.report.capacity_plots import of_group
 from pm_mnpci.report.panels import BLUE, COLOURS, DASHES, INK, ORANGE, PALE, SMALL, Panel, label
-from pm_mnpci.results import uncertainty
-from pm_mnpci.results.record import Record
 
 _MOST_CURVES, _CONTOUR_DRAWS = 6, 40
 
@@ -139,7 +139,7 @@ class Attributes:
         # Draws hold what the data do not determine in place, so their band would feign certainty.
         status = self.record.estimate.table["status"]
         known = all(status[self.layout.names[p]] != UNIDENTIFIED for p in cutoffs.all_positions)
-        draws = self.record.draws(uncertainty.DRAWS if known else 0)
+        draws = self.record.draws(propagation.DRAWS if known else 0)
         lines = []
         for k, w in enumerate(profiles.values()):
             at_zero = self.probe(np.zeros((1, len(self.names))), w)
@@ -150,7 +150,7 @@ class Attributes:
                 evaluate(design, values).memberships[:, j, g].copy()
                 for values in (self.values, *draws)
             )
-            band = uncertainty.spread(np.reshape(drawn, (-1, len(grid))))[1:]
+            band = propagation.spread(np.reshape(drawn, (-1, len(grid))))[1:]
             axes.fill_between(grid, *band, color=COLOURS[k], alpha=0.22, linewidth=0)
             lines += axes.plot(grid, curve, DASHES[k % 4], color=COLOURS[k], linewidth=2)
         if cutoffs.has_covariates:

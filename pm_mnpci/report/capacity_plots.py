@@ -12,8 +12,8 @@ from matplotlib.colors import Normalize
 from matplotlib.patches import Rectangle
 
 from pm_mnpci.parts.capacities.groups import Capacities, Group
+from pm_mnpci.record.record import Record
 from pm_mnpci.report.panels import BLUE, GREY, INK, PALE, SKY, SMALL, WIDTH, Panel, label
-from pm_mnpci.results.record import Record
 
 _MOST_NUMBERED = 14
 

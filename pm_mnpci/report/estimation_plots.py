@@ -9,8 +9,8 @@ from matplotlib.ticker import MaxNLocator
 from numpy import ndarray
 
 from pm_mnpci.parts.shared.kinds import FIXED
+from pm_mnpci.record.record import Record
 from pm_mnpci.report.panels import BLUE, COLOURS, GREY, INK, ORANGE, Panel, legend
-from pm_mnpci.results.record import Record
 
 _TRACES = 4
 

@@ -9,8 +9,8 @@ from pm_mnpci.parts.capacities.groups import Capacities, Group
 from pm_mnpci.parts.linear.terms import LinearTerms
 from pm_mnpci.parts.memberships.attributes import CutoffSet, Memberships
 from pm_mnpci.parts.shared.kinds import FIXED, ON_BOUND
+from pm_mnpci.record.record import Record
 from pm_mnpci.report.capacity_plots import of_group
-from pm_mnpci.results.record import Record
 from pm_mnpci.spec.shapes import SHAPES
 
 _NEGLIGIBLE = 0.005  # a Shapley value this small is no evidence of any importance

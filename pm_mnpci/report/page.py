@@ -9,13 +9,13 @@ from typing import Any
 import jinja2
 import pandas as pd
 
-from pm_mnpci.report import capacity_plots, estimation_plots, prediction_plots
+from pm_mnpci.prediction import forecasts, scenarios, slopes
+from pm_mnpci.record.record import Record
+from pm_mnpci.report import capacity_plots, estimation_plots, prediction_plots, text
 from pm_mnpci.report.attribute_plots import Attributes
+from pm_mnpci.report.export import cells
 from pm_mnpci.report.findings import findings
 from pm_mnpci.report.panels import Panel, svg
-from pm_mnpci.results import prediction, scenarios, slopes, text
-from pm_mnpci.results.export import cells
-from pm_mnpci.results.record import Record
 
 _MOST_CONTOURS, _MOST_ELASTICITIES, _LONG_TABLE = 3, 100, 30
 _LIMITS = {"lower": "lower 95%", "upper": "upper 95%"}
@@ -126,13 +126,13 @@ def _choquet(record: Record) -> Iterator[Section]:
 def _predictions(record: Record) -> Iterator[Section]:
     if (data := record.data) is None:
         return
-    layout, shares = record.layout, prediction.shares(record, data)
+    layout, shares = record.layout, forecasts.shares(record, data)
     section = Section(
         "Predictions",
         "On the fitted sample. Points near the diagonal mean that the probabilities can be taken "
         "at face value there; cross-validation tells how they hold for other people. "
         + _caveat(record),
-        prediction_plots.calibration(prediction.calibration(record, data)),
+        prediction_plots.calibration(forecasts.calibration(record, data)),
         {"Predicted and observed shares": shares.drop(columns="std_error").rename(columns=_LIMITS)},
     )
     numeric = [name for name in layout.columns if name not in layout.encoding.levels]

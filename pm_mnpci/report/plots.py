@@ -7,13 +7,13 @@ from matplotlib.figure import Figure
 
 from pm_mnpci.errors import InputError
 from pm_mnpci.parts.capacities.groups import Capacities
+from pm_mnpci.prediction import forecasts, scenarios
+from pm_mnpci.prediction.changes import as_changes
+from pm_mnpci.prediction.remarks import announced
+from pm_mnpci.record.record import Record
 from pm_mnpci.report import capacity_plots, estimation_plots, prediction_plots
 from pm_mnpci.report.attribute_plots import Attributes
 from pm_mnpci.report.panels import Panel, arranged
-from pm_mnpci.results import prediction, scenarios
-from pm_mnpci.results.changes import as_changes
-from pm_mnpci.results.record import Record
-from pm_mnpci.results.remarks import announced
 
 
 class Plots:
@@ -94,7 +94,7 @@ class Plots:
         >>> fit.plot.calibration().axes[0].get_xlabel()
         'Predicted probability'
         """
-        table = prediction.calibration(self._record, self._record.data_for(data, "calibration"))
+        table = forecasts.calibration(self._record, self._record.data_for(data, "calibration"))
         return _figure(prediction_plots.calibration(table))
 
     def starts(self) -> Figure:

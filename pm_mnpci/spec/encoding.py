@@ -1,6 +1,6 @@
 """What a model learns from its data before any fitting, and needs again to predict."""
 
-from pm_mnpci.spec.base import Frozen, Names, Table
+from pm_mnpci.spec.frozen import Frozen, Names, Table
 
 
 class Encoding(Frozen):

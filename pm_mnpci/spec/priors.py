@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 from pydantic import Field, PositiveFloat, model_validator
 
 from pm_mnpci.errors import unknown
-from pm_mnpci.spec.base import Frozen, Table
+from pm_mnpci.spec.frozen import Frozen, Table
 
 # The arguments carry PyMC's names.
 ARGUMENTS = {

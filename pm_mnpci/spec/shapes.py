@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from pm_mnpci.errors import unknown
-from pm_mnpci.spec.base import Frozen, Names, Table
+from pm_mnpci.spec.frozen import Frozen, Names, Table
 
 
 @dataclass(frozen=True)

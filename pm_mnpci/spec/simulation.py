@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 from pydantic import Field, model_validator
 
 from pm_mnpci.spec import limits
-from pm_mnpci.spec.base import Frozen, Names, Table
+from pm_mnpci.spec.frozen import Frozen, Names, Table
 
 
 class Simulation(Frozen):

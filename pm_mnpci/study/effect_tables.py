@@ -5,10 +5,10 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from numpy import ndarray
 
-from pm_mnpci.estimation.estimate import Z_95
+from pm_mnpci.record.estimate import Z_95
 from pm_mnpci.study.measures import jackknife, spread_of, with_errors
-from pm_mnpci.study.saved import Distribution, Effect, Series
-from pm_mnpci.study.tables import Row
+from pm_mnpci.study.outcomes import Distribution, Effect, Series
+from pm_mnpci.study.recovery_tables import Row
 
 # Smaller changes of a probability are lost in its rounding.
 _NO_DIFFERENCE = 1e-7

@@ -6,16 +6,16 @@ import numpy as np
 from numpy import ndarray
 
 from pm_mnpci.data import ChoiceData, weights_of
+from pm_mnpci.data.weights import weighted_percentiles
 from pm_mnpci.errors import InputError
-from pm_mnpci.estimation.estimate import finite
-from pm_mnpci.kernels.plan import Rule
+from pm_mnpci.kernels.integration import Rule
+from pm_mnpci.prediction import changes
+from pm_mnpci.prediction.probabilities import Predictor
 from pm_mnpci.problem.layout import Layout
-from pm_mnpci.results import changes
-from pm_mnpci.results.probabilities import Predictor
-from pm_mnpci.results.record import Record
-from pm_mnpci.results.tables import weighted_percentiles
-from pm_mnpci.study.samples import Sample
-from pm_mnpci.study.saved import PERCENTILES, Distribution, Effect
+from pm_mnpci.record.estimate import finite
+from pm_mnpci.record.record import Record
+from pm_mnpci.study.outcomes import PERCENTILES, Distribution, Effect
+from pm_mnpci.study.population import Sample
 
 _EACH = "{alternative}"
 # Before and after share their points, so most of the integration error cancels.

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from pm_mnpci.errors import InputError, listing
-from pm_mnpci.results.files import (
+from pm_mnpci.record.safe_writing import (
     PathLike,
     as_path,
     check_writable,
@@ -16,8 +16,8 @@ from pm_mnpci.results.files import (
     write_text,
     writing,
 )
-from pm_mnpci.spec.base import Frozen
-from pm_mnpci.study.saved import FORMAT, Estimator, Outcome, Series, Truth
+from pm_mnpci.spec.frozen import Frozen
+from pm_mnpci.study.outcomes import FORMAT, Estimator, Outcome, Series, Truth
 
 F = TypeVar("F", bound=Frozen)
 STUDY_FILE, _ESTIMATOR_FILE, _FITS = "study.json", "estimator.json", "fits"

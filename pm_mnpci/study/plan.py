@@ -12,15 +12,15 @@ import numpy as np
 
 from pm_mnpci.data import ChoiceData, read, spec_of
 from pm_mnpci.errors import InputError, listing, unknown
+from pm_mnpci.execution.working import checked_count, checked_seed, working
 from pm_mnpci.model.model import Model
-from pm_mnpci.model.running import checked_count, checked_seed, working
 from pm_mnpci.problem.layout import Layout
 from pm_mnpci.problem.problem import Problem
 from pm_mnpci.problem.space import Space
-from pm_mnpci.spec.model import Spec, beside
+from pm_mnpci.spec.specification import Spec, beside
 from pm_mnpci.study import effects
-from pm_mnpci.study.samples import Population, Sample, space_of, with_derived
-from pm_mnpci.study.saved import Estimator, Truth
+from pm_mnpci.study.outcomes import Estimator, Truth
+from pm_mnpci.study.population import Population, Sample, space_of, with_derived
 
 Source = str | os.PathLike[str] | Model | Mapping[str, Any]
 METHODS = ("mle", "map", "nuts")

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from pm_mnpci.errors import InputError
-from pm_mnpci.estimation.estimate import finite
+from pm_mnpci.execution.working import working
 from pm_mnpci.model.model import Model
-from pm_mnpci.model.running import working
-from pm_mnpci.results.record import Record
+from pm_mnpci.record.estimate import finite
+from pm_mnpci.record.record import Record
 from pm_mnpci.study.effects import effects_of
+from pm_mnpci.study.outcomes import Interval, Outcome
 from pm_mnpci.study.plan import Plan, Recipe
-from pm_mnpci.study.samples import Sample, with_derived
-from pm_mnpci.study.saved import Interval, Outcome
+from pm_mnpci.study.population import Sample, with_derived
 
 # What a sample can do to an estimator. Any other error, such as a lack of memory, stops the study
 # and is not saved, so that the next run tries again.

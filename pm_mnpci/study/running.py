@@ -7,17 +7,17 @@ from functools import partial
 from typing import Any
 
 from pm_mnpci.errors import InputError
-from pm_mnpci.estimation.dispatch import Dispatcher
-from pm_mnpci.estimation.progress import showing_progress
-from pm_mnpci.kernels.blocks import thread_count
-from pm_mnpci.model.running import checked_count
-from pm_mnpci.results.files import PathLike
-from pm_mnpci.study import workers
+from pm_mnpci.execution import workers
+from pm_mnpci.execution.dispatch import Dispatcher
+from pm_mnpci.execution.progress import showing_progress
+from pm_mnpci.execution.working import checked_count
+from pm_mnpci.kernels.blocking import thread_count
+from pm_mnpci.record.safe_writing import PathLike
+from pm_mnpci.study.finished_study import Study, check_saving, study_of
 from pm_mnpci.study.folder import Folder
+from pm_mnpci.study.outcomes import Outcome, Series
 from pm_mnpci.study.plan import Options, Plan, Source, make_plan
 from pm_mnpci.study.replication import release, replicate
-from pm_mnpci.study.result import Study, check_saving, study_of
-from pm_mnpci.study.saved import Outcome, Series
 
 
 def run_study(

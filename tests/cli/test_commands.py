@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import pm_mnpci as mnp
+from tests import samples
 from tests.cli.running import run
-from tests.results import samples
 
 MODEL = """
 [data]

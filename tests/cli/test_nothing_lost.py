@@ -12,10 +12,10 @@ from pathlib import Path
 import pytest
 
 import pm_mnpci as mnp
-from pm_mnpci.estimation.search import Search
-from pm_mnpci.results import drafts
+from pm_mnpci.estimation.search.multistart import Search
+from pm_mnpci.record import temporary_files
+from tests import samples
 from tests.cli.running import run
-from tests.results import samples
 
 FILES = {"result.nc", "summary.json", "report.html"}
 MODEL = """
@@ -190,7 +190,10 @@ def test_a_kill_at_any_moment_leaves_files_of_one_fit(home, out, refit, name):
 
 
 def test_only_stale_drafts_are_removed(out, refit):
-    live, elsewhere = drafts.new_name(out), out / ".mnpci-00000000-999999999-0123456789ab.tmp"
+    live, elsewhere = (
+        temporary_files.new_name(out),
+        out / ".mnpci-00000000-999999999-0123456789ab.tmp",
+    )
     old, other = out / ".mnpci-0123456789ab.tmp", out / ".mnpci-notes.tmp"
     for file in (live, elsewhere, old, other):
         file.touch()
@@ -279,7 +282,7 @@ def test_an_unwritable_out_is_found_before_the_work(home, out, monkeypatch, line
     for name in ("fit", "sample"):
         fail(monkeypatch, mnp.Model, name, work)
     fail(monkeypatch, mnp, "load", work)
-    monkeypatch.setattr("pm_mnpci.study.workers.local_processes", None)
+    monkeypatch.setattr("pm_mnpci.execution.workers.local_processes", None)
     out.with_suffix(".toml").write_text(STUDY)
     spoil(out / file)
     done = run(*(word.format(home=home, out=out) for word in line.split()))

@@ -23,7 +23,7 @@ resource.setrlimit(resource.RLIMIT_DATA, (2**30, 2**30))
 resource.setrlimit(resource.RLIMIT_CPU, (60, 60))
 from pm_mnpci.data import ChoiceData
 from pm_mnpci.errors import InputError
-from pm_mnpci.spec.file import read_toml
+from pm_mnpci.spec.toml_reader import read_toml
 
 messages = {}
 for name, (path, keys) in json.load(sys.stdin).items():

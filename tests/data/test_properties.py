@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pm_mnpci.data import ChoiceData, fingerprint
-from pm_mnpci.data.draft import draft_model
+from pm_mnpci.drafting import draft_model
 from pm_mnpci.errors import InputError
 
 KEYS = {"situation": "case", "alternative": "mode", "choice": "chosen"}

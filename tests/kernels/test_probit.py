@@ -6,8 +6,8 @@ import pytest
 from scipy import special
 
 from pm_mnpci.kernels import probit
-from pm_mnpci.kernels.blocks import from_blocks, to_blocks, using_threads
-from pm_mnpci.kernels.plan import Plan, Rule
+from pm_mnpci.kernels.blocking import from_blocks, to_blocks, using_threads
+from pm_mnpci.kernels.integration import Plan, Rule
 from tests.reference import finite_differences, independent_log_probability
 
 

@@ -6,7 +6,7 @@ import pytest
 from matplotlib import pyplot
 
 import pm_mnpci as mnp
-from tests.results import samples
+from tests import samples
 
 
 @pytest.fixture(autouse=True)

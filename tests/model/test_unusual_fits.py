@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import pm_mnpci as mnp
-from pm_mnpci.estimation.search import Search
-from tests.results import samples
+from pm_mnpci.estimation.search.multistart import Search
+from tests import samples
 
 
 def constants_only(_):

@@ -13,7 +13,7 @@ from scipy import special, stats
 
 import pm_mnpci as mnp
 from pm_mnpci.data.weights import quantiles
-from pm_mnpci.results.prediction import calibration
+from pm_mnpci.prediction.forecasts import calibration
 
 GIVEN = mnp.Choquet({"x": mnp.Decreasing([1, 3]), "y": mnp.Decreasing([1, 3])})
 ESTIMATED = mnp.Choquet({"x": mnp.Decreasing("estimate")})

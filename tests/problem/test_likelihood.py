@@ -3,13 +3,13 @@ import pytest
 
 import pm_mnpci as mnp
 from pm_mnpci.estimation.objective import Objective
-from pm_mnpci.kernels.blocks import from_blocks
+from pm_mnpci.kernels.blocking import from_blocks
 from pm_mnpci.parts.capacities.groups import Capacities
 from pm_mnpci.parts.memberships.attributes import evaluate, range_membership
-from pm_mnpci.problem.named import values_from_names
+from pm_mnpci.problem.named_values import values_from_names
 from pm_mnpci.problem.problem import Problem
 from pm_mnpci.spec import shapes
-from pm_mnpci.spec.model import Spec
+from pm_mnpci.spec.specification import Spec
 from tests import cases
 from tests.reference import finite_differences, independent_log_probability
 

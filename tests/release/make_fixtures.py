@@ -101,8 +101,8 @@ def write_results():
 
 
 def check_that_every_key_is_used():
-    from pm_mnpci.spec.data import DataSpec
-    from pm_mnpci.spec.model import Spec
+    from pm_mnpci.spec.data_keys import DataSpec
+    from pm_mnpci.spec.specification import Spec
 
     def keys(table):
         inner = (keys(value) for value in table.values() if isinstance(value, dict))

@@ -7,9 +7,8 @@ import pytest
 from matplotlib import pyplot
 
 import pm_mnpci as mnp
-from pm_mnpci.results.prediction import calibration
-from tests import cases
-from tests.results import samples
+from pm_mnpci.prediction.forecasts import calibration
+from tests import cases, samples
 
 pytestmark = pytest.mark.filterwarnings("ignore:Glyph .* missing")
 

@@ -8,7 +8,7 @@ import pytest
 
 import pm_mnpci as mnp
 from pm_mnpci.report.findings import findings
-from tests.results import samples
+from tests import samples
 
 
 def said(record):

@@ -3,7 +3,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pm_mnpci.errors import InputError
-from pm_mnpci.spec.file import read_toml
+from pm_mnpci.spec.toml_reader import read_toml
 
 TEXT = 'base = "Fähre"\n\n[data]\nchoice = "mode"  # taken\n'
 TABLES = {"base": "Fähre", "data": {"choice": "mode"}}

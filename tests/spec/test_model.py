@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import pm_mnpci as mnp
-from pm_mnpci.spec.model import Spec, beside
+from pm_mnpci.spec.specification import Spec, beside
 
 FILE = """
 covariance = "full"

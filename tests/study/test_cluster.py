@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import pm_mnpci as mnp
-from pm_mnpci.study.result import load_study
+from pm_mnpci.study.finished_study import load_study
 from pm_mnpci.study.running import run_study
 from tests import cases
 from tests.study.designs import saved_fits, wait_for
@@ -106,7 +106,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_answers(
 
 
 def test_a_closed_port_gives_a_clear_error(model_file, monkeypatch):
-    monkeypatch.setattr("pm_mnpci.study.workers._CONNECTION_SECONDS", 1)
+    monkeypatch.setattr("pm_mnpci.execution.workers._CONNECTION_SECONDS", 1)
     with socket.socket() as reserved:  # bound, so that nobody else listens there
         reserved.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{reserved.getsockname()[1]}"

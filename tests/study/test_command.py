@@ -47,7 +47,7 @@ def test_killed_and_run_again_equals_a_straight_run(model_file, straight, tmp_pa
 def test_several_designs_stand_side_by_side_and_failures_set_the_status(
     model_file, tmp_path, monkeypatch, capsys
 ):
-    monkeypatch.setattr("pm_mnpci.study.workers.local_processes", ThreadPoolExecutor)
+    monkeypatch.setattr("pm_mnpci.execution.workers.local_processes", ThreadPoolExecutor)
     rare, out = tmp_path / "rare.toml", tmp_path / "out"
     rare.write_text(BINARY_FILE.replace("= 0.5", "= -2.6").replace("= 200", "= 20"))
     options = ["--replications", "6", "--cores", "1", "--out", str(out)]

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from pm_mnpci.kernels.blocks import from_blocks
-from pm_mnpci.spec.model import Spec
+from pm_mnpci.kernels.blocking import from_blocks
+from pm_mnpci.spec.specification import Spec
 from pm_mnpci.study import effects
-from pm_mnpci.study.samples import Population
+from pm_mnpci.study.population import Population
 from tests import cases
 
 TABLE_1 = {

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from pm_mnpci.study.result import study_of
-from pm_mnpci.study.saved import Effect, Estimator, Outcome, Series, Truth
+from pm_mnpci.study.finished_study import study_of
+from pm_mnpci.study.outcomes import Effect, Estimator, Outcome, Series, Truth
 
 VALUES = {"asc[B]": 0.0, "cutoff[x:a]": 2.0, "cutoff[x:b]": 4.0, "shapley[x]": 0.5, "scale": 1.0}
 FREE = ("asc[B]", "cutoff[x:a]", "cutoff[x:b]", "shapley[x]")

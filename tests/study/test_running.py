@@ -12,8 +12,8 @@ from scipy.stats import norm
 from statsmodels.api import Probit
 
 import pm_mnpci as mnp
+from pm_mnpci.study.finished_study import load_study
 from pm_mnpci.study.plan import Options, make_plan
-from pm_mnpci.study.result import load_study
 from tests.study.designs import TRUTH, binary, run_here, saved_fits
 
 

@@ -24,7 +24,7 @@ from pm_mnpci.parts.memberships.attributes import where_attributes_apply
 from pm_mnpci.parts.shared.columns import named_alternatives
 from pm_mnpci.parts.shared.interface import Part, Simpler
 from pm_mnpci.parts.shared.kinds import Kind, Quantity
-from pm_mnpci.spec.model import Spec
+from pm_mnpci.spec.specification import Spec
 
 # Above order 2, every monotonicity row is explicit, and SLSQP's time grows with their number.
 _MOST_ATTRIBUTES_AT_HIGH_ORDER, _MOST_MASSES = 8, 127
@@ -134,18 +134,14 @@ class Capacities(Part):
         )
         return {"masses": masses}
 
-    @property
-    def additive(self) -> Spec | None:
-        """The same model without interactions, if it has any."""
-        if self.spec.choquet is None or all(group.order == 1 for group in self.groups):
-            return None
-        return self.spec.replace(choquet=self.spec.choquet.replace(order=1))
-
     def simpler(self) -> Iterator[Simpler]:
-        if self.spec.choquet and len({x.attributes for x in self.groups}) < len(self.groups):
-            yield Simpler(10, self.spec.replace(choquet=self.spec.choquet.replace(groups={})))
-        if additive := self.additive:
-            yield Simpler(90, additive, _ADDITIVE_EFFORT)
+        if (choquet := self.spec.choquet) is None:
+            return
+        if len({group.attributes for group in self.groups}) < len(self.groups):
+            yield Simpler(10, "groups", self.spec.replace(choquet=choquet.replace(groups={})))
+        if any(group.order > 1 for group in self.groups):
+            additive = self.spec.replace(choquet=choquet.replace(order=1))
+            yield Simpler(90, "interactions", additive, _ADDITIVE_EFFORT)
 
     def carry_over(self, simpler: Self, values: ndarray, carried: ndarray) -> None:
         for group in self.groups:

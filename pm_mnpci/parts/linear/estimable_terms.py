@@ -7,7 +7,7 @@ from numpy import ndarray
 from numpy.random import Generator
 
 from pm_mnpci.errors import InputError, listing
-from pm_mnpci.kernels.blocks import from_blocks
+from pm_mnpci.kernels.blocking import from_blocks
 from pm_mnpci.parts.linear.terms import LinearTerms
 from pm_mnpci.parts.shared.columns import collinear
 from pm_mnpci.parts.shared.densities import Factor

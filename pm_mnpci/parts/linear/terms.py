@@ -7,7 +7,7 @@ import numpy as np
 from numpy import ndarray
 
 from pm_mnpci.data import ChoiceData
-from pm_mnpci.kernels.blocks import from_blocks, to_blocks
+from pm_mnpci.kernels.blocking import from_blocks, to_blocks
 from pm_mnpci.parts.shared.columns import (
     Column,
     Use,
@@ -18,7 +18,7 @@ from pm_mnpci.parts.shared.columns import (
 from pm_mnpci.parts.shared.design import Design
 from pm_mnpci.parts.shared.interface import Part
 from pm_mnpci.parts.shared.kinds import Kind
-from pm_mnpci.spec.model import Spec
+from pm_mnpci.spec.specification import Spec
 
 SECTION = "Linear part and scale"
 

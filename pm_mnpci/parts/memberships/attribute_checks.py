@@ -6,7 +6,7 @@ import numpy as np
 from numpy import ndarray
 
 from pm_mnpci.errors import InputError, listing
-from pm_mnpci.kernels.blocks import from_blocks
+from pm_mnpci.kernels.blocking import from_blocks
 from pm_mnpci.parts.memberships.attributes import CutoffSet, Memberships, evaluate
 from pm_mnpci.parts.shared.columns import collinear, varies_between_alternatives
 from pm_mnpci.parts.shared.interface import LikelihoodView

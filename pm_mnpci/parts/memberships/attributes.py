@@ -13,14 +13,14 @@ from numpy import ndarray
 
 from pm_mnpci.data import ChoiceData, weights_of
 from pm_mnpci.errors import InputError
-from pm_mnpci.kernels.blocks import to_blocks
+from pm_mnpci.kernels.blocking import to_blocks
 from pm_mnpci.kernels.membership import ABSENT, FORMS, GIVEN, MOST_POINTS, Cutoffs
 from pm_mnpci.parts.shared.columns import Column, Use, blocked_zeros, named_alternatives
 from pm_mnpci.parts.shared.design import Design
 from pm_mnpci.parts.shared.interface import Part, Simpler, Threshold
 from pm_mnpci.parts.shared.kinds import Kind
-from pm_mnpci.spec.model import Spec
 from pm_mnpci.spec.shapes import SHAPES, Attribute, Shape
+from pm_mnpci.spec.specification import Spec
 
 _SECTION = "Cut-offs (in the attribute's own units)"
 
@@ -209,7 +209,7 @@ class Memberships(Part):
             if self.spec.choquet and any(getattr(x, key) for x in self.attributes.values()):
                 attributes = {k: x.replace(**{key: plain}) for k, x in self.attributes.items()}
                 choquet = self.spec.choquet.replace(attributes=attributes)
-                yield Simpler(step, self.spec.replace(choquet=choquet))
+                yield Simpler(step, key, self.spec.replace(choquet=choquet))
 
     def carry_over(self, simpler: Self, values: ndarray, carried: ndarray) -> None:
         for cutoffs in self.sets:

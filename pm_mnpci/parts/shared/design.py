@@ -8,7 +8,7 @@ from numpy import ndarray
 
 from pm_mnpci.data.weights import Weights
 from pm_mnpci.kernels import utility
-from pm_mnpci.kernels.blocks import from_blocks, over_blocks, to_blocks
+from pm_mnpci.kernels.blocking import from_blocks, over_blocks, to_blocks
 from pm_mnpci.kernels.utility import Columns, Tables
 
 

@@ -21,13 +21,14 @@ from pm_mnpci.parts.shared.kinds import Kind, Quantity
 from pm_mnpci.parts.shared.maps import Block
 from pm_mnpci.parts.shared.restrictions import Equation, Inequality
 from pm_mnpci.spec.encoding import Encoding
-from pm_mnpci.spec.model import Spec
+from pm_mnpci.spec.specification import Spec
 
 
 class Simpler(NamedTuple):
     """A special case, and its search's share of the effort. The lowest `step` is undone first."""
 
     step: int
+    without: str
     spec: Spec
     effort: float = 1.0
 

@@ -1,0 +1,1 @@
+"""Comparing models, cross-validation, and tests of findings."""

@@ -1,0 +1,106 @@
+"""K-fold cross-validation that holds out whole respondents."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy import ndarray
+
+from pm_mnpci.data import ChoiceData, with_weights
+from pm_mnpci.data.weights import Choices
+from pm_mnpci.errors import InputError
+from pm_mnpci.estimation.search.stages import INTERRUPTED, Options, find_maximum
+from pm_mnpci.execution.tasks import Runner
+from pm_mnpci.prediction.probabilities import Predictor, chunk_size, chunks
+from pm_mnpci.problem.problem import Problem
+from pm_mnpci.record.record import Record
+
+
+@dataclass(frozen=True)
+class HeldOut:
+    """What happened to each choice while it was held out, in the order of their labels."""
+
+    fold: ndarray
+    unit: ndarray
+    weight: ndarray
+    log_score: ndarray
+    hit: ndarray
+    converged: tuple[bool, ...]
+
+    def mean(self, values: ndarray, rows: ndarray | slice = slice(None)) -> tuple[float, float]:
+        """The weighted mean, and its standard error clustered by respondent."""
+        weights, values = self.weight[rows], values[rows]
+        count = len(np.unique(self.unit[rows][weights > 0]))
+        if count == 0:
+            return np.nan, np.nan
+        mean = float(np.average(values, weights=weights))
+        totals = np.bincount(self.unit[rows], weights * (values - mean)) / weights.sum()
+        return mean, float(np.sqrt(totals @ totals * count / (count - 1))) if count > 1 else np.nan
+
+    def table(self) -> pd.DataFrame:
+        parts = {str(k + 1): (self.fold == k, ok) for k, ok in enumerate(self.converged)}
+        parts["all"] = (self.fold >= 0, all(self.converged))
+        rows = [
+            (int(own.sum()), *self.mean(self.log_score, own), *self.mean(self.hit, own), ok)
+            for own, ok in parts.values()
+        ]
+        columns = ["situations", "log_score", "log_score_error", "hit_rate", "hit_rate_error"]
+        return pd.DataFrame(rows, pd.Index(parts, name="fold"), [*columns, "converged"])
+
+
+def in_label_order(record: Record, purpose: str) -> tuple[ChoiceData, Choices]:
+    """The data without captives, whom any model predicts, and its single choices.
+
+    Both are sorted by situation, so that row order never matters.
+    """
+    data = record.own_data(purpose)
+    order = np.argsort(data.situations, kind="stable")
+    data = data.take(order[data.available[order].sum(axis=1) > 1])
+    people = None if data.respondents is None else pd.factorize(data.respondents)[0]
+    return data, record.weights(data).choices(purpose, people)
+
+
+def cross_validate(
+    record: Record, folds: int, effort: float | None, seed: int, runner: Runner
+) -> HeldOut:
+    """Each fold is fitted from scratch: its starts, ranges and levels know nothing held out."""
+    data, (row, weight, unit) = in_label_order(record, "cross-validation")
+    if folds > (count := unit.max() + 1):
+        kind = "situations" if data.respondents is None else "respondents"
+        raise InputError(f"There are {folds} folds for {count} {kind}. Ask for fewer folds.")
+    fold = (np.random.default_rng([seed, 6]).permutation(count) % folds)[unit]
+    spec = record.layout.spec
+    effort = spec.estimation.effort if effort is None else effort
+    options = Options(effort, seed, penalised=record.facts.method != "mle")
+    log_score, hit, converged = np.empty(len(fold)), np.empty(len(fold)), []
+    for k in range(folds):
+        left = np.bincount(row[fold != k], weight[fold != k], data.n_situations)
+        training = data if data.weights is None else with_weights(data, left, spec.weight_kind)
+        held, place = np.unique(row[fold == k], return_inverse=True)
+        try:
+            problem = Problem.of(spec, training.take(left > 0))
+            found = find_maximum(problem, options, runner)
+            if found.failure == INTERRUPTED:
+                raise KeyboardInterrupt
+            scores = _scores(problem, found.parameters, data.take(held))
+        except InputError as error:
+            raise InputError(
+                f"Fold {k + 1} cannot be held out. {error} More folds or another seed may help."
+            ) from None
+        log_score[fold == k], hit[fold == k] = (own[place] for own in scores)
+        converged.append(found.failure is None)
+    return HeldOut(fold, unit, weight, log_score, hit, tuple(converged))
+
+
+def _scores(problem: Problem, parameters: ndarray, held: ChoiceData) -> tuple[ndarray, ndarray]:
+    layout, values = problem.layout, problem.space.values(parameters)
+    logs = np.concatenate(
+        [
+            Predictor.of(layout, chunk, values).log_probabilities(values)
+            for chunk in chunks(held, chunk_size(layout))
+        ]
+    )
+    chosen = np.arange(len(logs)), held.chosen
+    # Alternatives that tie for the top share the hit, so that their order is of no account.
+    top = logs >= logs.max(axis=1, keepdims=True) - 1e-9
+    return logs[chosen], top[chosen] / np.maximum(top.sum(axis=1), 1)

@@ -1,0 +1,111 @@
+"""A parametric bootstrap of the likelihood ratio against "no interactions".
+
+The additive case can lie on the constraints' boundary, where the ratio is not chi-squared.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy import ndarray
+from numpy.random import Generator
+
+from pm_mnpci.data.weights import Choices, tally
+from pm_mnpci.errors import InputError
+from pm_mnpci.estimation.objective import Objective
+from pm_mnpci.estimation.search.stages import INTERRUPTED, Options, find_maximum
+from pm_mnpci.estimation.uncertainty.bootstrap import short_search
+from pm_mnpci.execution.tasks import Runner
+from pm_mnpci.prediction.simulated_choices import choose
+from pm_mnpci.problem.likelihood import Likelihood
+from pm_mnpci.problem.problem import Problem
+from pm_mnpci.record.record import Record
+
+_POINTS = 32
+_TIE = 1e-3  # ratios this close cannot be told apart by the optimiser
+
+
+@dataclass(frozen=True, eq=False)
+class _Ratio:
+    """Both likelihoods hold the same situations in the same order."""
+
+    additive: Likelihood
+    full: Likelihood
+    choices: Choices
+    null: ndarray
+    seed: int
+
+    def __call__(self, number: int) -> tuple[float, bool]:
+        rng, space = np.random.default_rng([self.seed, 7, number]), self.additive.space
+        design, rows = self.additive.design, self.choices.row
+        errors = space.layout.errors.draw(space.values(self.null), len(rows), rng)
+        return self.of(choose(design.utilities(self.null), design.available, errors, rows), rng)
+
+    def of(self, chosen: ndarray, rng: Generator) -> tuple[float, bool]:
+        """Twice the gain from interactions on these choices, and whether both fits converged."""
+        sample = tally(self.choices, chosen)
+        additive, full = (Objective(x.with_choices(*sample)) for x in (self.additive, self.full))
+        solution, failure = short_search(additive, [self.null], rng)
+        values = full.space.layout.carried_over(
+            additive.space.layout, additive.space.values(solution.parameters)
+        )
+        start = full.space.nearest(full.space.parameters(values))
+        top, other_failure = short_search(full, [start], rng)
+        common = full.likelihood.tuned(start)  # one plan, so that integration errors cancel
+        gain = common.value(top.parameters) - common.value(start)
+        return 2 * float(np.maximum(gain, 0.0)), not (failure or other_failure)
+
+
+def _problems(record: Record) -> tuple[Problem, Problem]:
+    spec, data = record.layout.spec, record.own_data("the test of interactions")
+    if (additive := record.layout.special_cases.get("interactions")) is None:
+        raise InputError(
+            "This model has no interactions to test. They take two or more attributes, "
+            "and an `order` above 1."
+        )
+    full = Problem.of(spec, data, record.layout.encoding)
+    simpler = additive.spec.replace(
+        parameters=spec.parameters.replace(start={}),
+        priors=spec.priors.replace(parameters={}),
+    )
+    try:
+        return Problem.of(simpler, data, record.layout.encoding), full
+    except InputError as error:
+        raise InputError(
+            f"The model without interactions cannot keep what [parameters] fixes or ties. {error}"
+        ) from None
+
+
+def interaction_test(record: Record, replicates: int, seed: int, runner: Runner) -> pd.Series:
+    additive, full = _problems(record)
+    choices = full.weights.choices("the test of interactions")
+    found = find_maximum(additive, Options(additive.spec.estimation.effort, seed), runner)
+    if found.failure == INTERRUPTED:
+        raise KeyboardInterrupt
+    points = max(found.objective.likelihood.rule.points // 4, _POINTS)
+    ratio = _Ratio(
+        additive.likelihood.quick(points),
+        full.likelihood.quick(points),
+        choices,
+        found.parameters,
+        seed,
+    )
+    # The observed ratio gets the replicates' own search: a longer one would flatter it.
+    observed, settled = ratio.of(
+        additive.likelihood.chosen[choices.row], np.random.default_rng([seed, 8])
+    )
+    runner.progress.begin("Samples without interactions", replicates)
+    ratios, converged = np.array(runner.map(ratio, range(replicates))).T
+    as_large = ~(ratios < observed - _TIE)  # a replicate with no finite ratio counts as large
+    figures = {
+        "statistic": observed,
+        "p_value": float((1 + as_large.sum()) / (1 + replicates)),
+        "critical_value": float(
+            np.quantile(np.nan_to_num(ratios, nan=np.inf), 0.95, method="higher")
+        ),
+        "restrictions": full.space.n_free - additive.space.n_free,
+        "replicates": replicates,
+        "replicates_not_converged": int((converged == 0).sum()),
+        "converged": settled and found.failure is None,
+    }
+    return pd.Series(figures, dtype=object, name="no interactions").rename_axis("figure")

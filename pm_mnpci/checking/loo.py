@@ -1,0 +1,58 @@
+"""A posterior's leave-one-out score, by importance sampling (Vehtari, Gelman and Gabry, 2017)."""
+
+import warnings
+
+import numpy as np
+import xarray as xr
+from numpy import ndarray
+from scipy.special import logsumexp
+
+from pm_mnpci.record import inference_data
+from pm_mnpci.record.record import Record
+
+_FEWEST_DRAWS = 30  # for a tail that can be fitted
+_HEAVIEST_DRAW = 0.1  # the share of all weight that one draw may carry without smoothing
+
+
+def leave_one_out(record: Record) -> dict[str, float]:
+    """One choice leaves at a time, also from a counted row. Its score counts with its weight."""
+    if record.estimate.log_likelihood is None:
+        return {}
+    data = record.own_data("LOO")
+    weights = record.weights(data)
+    rows = np.flatnonzero((weights.copies > 0) & (data.available.sum(axis=1) > 1))
+    weights = weights.take(rows)
+    log_p = np.ascontiguousarray(record.estimate.log_likelihood[..., rows] / weights.values)
+    log_ratios, unreliable = _importance_ratios(record, log_p * weights.each)
+    held_out = logsumexp(log_ratios + log_p, axis=(0, 1))
+    fitted = logsumexp(log_p, axis=(0, 1)) - np.log(log_p[..., 0].size)
+    mean, scale = np.average(held_out, weights=weights.values), record.facts.mean_weight
+    return {
+        "elpd_loo": float(weights.values @ held_out / scale),
+        "loo_error": float(np.sqrt(weights.values * weights.each @ (held_out - mean) ** 2 / scale)),
+        "p_loo": float(weights.values @ (fitted - held_out)),
+        "loo_unreliable": float(weights.copies @ unreliable),
+    }
+
+
+def _importance_ratios(record: Record, removed: ndarray) -> tuple[ndarray, ndarray]:
+    """Normalised log-ratios for removing each term [chain, draw, term], and which are unreliable.
+
+    They are Pareto-smoothed where they have a tail. A choice that is certain under most draws has
+    tied ratios, on which the smoothing fails.
+    """
+    from arviz_stats import loo
+
+    ratios = -removed - logsumexp(-removed, axis=(0, 1))
+    unreliable = np.exp(ratios.max(axis=(0, 1))) > _HEAVIEST_DRAW
+    smooth = np.ptp(np.quantile(removed, [0.2, 0.3], axis=(0, 1)), axis=0) > 1e-12
+    if smooth.any() and removed[..., 0].size >= _FEWEST_DRAWS:
+        terms = inference_data.per_situation(removed[..., smooth], np.flatnonzero(smooth))
+        posterior = inference_data.posterior(record)
+        tree = xr.DataTree.from_dict({"posterior": posterior, "log_likelihood": terms})
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Estimated shape parameter")  # counted instead
+            found = loo(tree, pointwise=True)
+        ratios[..., smooth] = found.log_weights.transpose("chain", "draw", ...).to_numpy()
+        unreliable[smooth] = ~(found.pareto_k.to_numpy() <= found.good_k)
+    return ratios, unreliable

@@ -1,0 +1,295 @@
+"""The commands that use a saved result: predict, effects, compare and report."""
+
+import sys
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import pm_mnpci as mnp
+from pm_mnpci.cli.arguments import Cores, DataFile, Seed
+from pm_mnpci.cli.messages import NOT_CONVERGED, note
+from pm_mnpci.cli.out_folder import RESULT, remark_on
+from pm_mnpci.errors import InputError
+from pm_mnpci.record.safe_writing import check_writable
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+ResultFile = Annotated[
+    Path, typer.Argument(metavar="RESULT.nc", help="A result that `mnpci fit --out` wrote.")
+]
+TableFile = Annotated[
+    Path | None,
+    typer.Option("--out", metavar="FILE", help="Write the table to a .csv, .md or .tex file."),
+]
+
+
+def predict(
+    result_file: ResultFile,
+    data: DataFile = None,
+    out: TableFile = None,
+    intervals: Annotated[bool, typer.Option("--intervals", help="Add 95% intervals.")] = False,
+    details: Annotated[
+        bool, typer.Option("--details", help="Add utilities, memberships and choices.")
+    ] = False,
+    shares: Annotated[
+        bool, typer.Option("--shares", help="Give the weighted shares instead.")
+    ] = False,
+) -> None:
+    """Write choice probabilities as CSV."""
+    from pm_mnpci.report.export import write_csv
+
+    if shares and details:
+        raise InputError("--details does not apply to --shares. Remove one.")
+    _check_out(out, result_file, data)
+    result = _load(result_file)
+    own = _read(result, data)
+    table = (
+        result.shares(own) if shares else result.predict(own, intervals=intervals, details=details)
+    )
+    if out is None:
+        write_csv(table, sys.stdout)
+    _finish(table, out, result)
+
+
+def effects(
+    result_file: ResultFile,
+    change: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="TEXT",
+            help='Such as "cost[SM] * 0.9", "TT[SM, CAR] + 5" or "without SM". Repeat to combine.',
+        ),
+    ] = None,
+    marginal: Annotated[
+        bool, typer.Option("--marginal", help="Give marginal effects per unit instead.")
+    ] = False,
+    wtp: Annotated[
+        str | None,
+        typer.Option(
+            metavar="COST", help="Give willingness to pay in this column's units instead."
+        ),
+    ] = None,
+    data: DataFile = None,
+    out: TableFile = None,
+) -> None:
+    """Show what changes do to the shares; by default, the elasticities."""
+    if sum([bool(change), marginal, wtp is not None]) > 1:
+        raise InputError("--change, --marginal and --wtp give different tables. Keep one.")
+    _check_out(out, result_file, data)
+    result = _load(result_file)
+    own = _read(result, data)
+    with _warnings_last():
+        table = _scenario(result, change, own) if change else _slopes(result, own, marginal, wtp)
+        _notes(table.attrs["notes"])
+    _finish(table, out, result)
+
+
+def _scenario(
+    result: "mnp.Result", change: list[str], data: "mnp.ChoiceData | None"
+) -> "pd.DataFrame":
+    from pm_mnpci.report.text import table_text
+
+    table = result.effects(change, data)
+    shown = table[["base", "scenario", "change", "std_error", "lower", "upper"]]
+    print(table_text(shown, f"Shares under {'; '.join(change)}, with the change's 95% interval"))
+    spread = result.effect_distribution(change, data)["change"].unstack("alternative")
+    print("\n" + table_text(spread[table.index], "Change in probability over the sample"))
+    return table
+
+
+def _slopes(
+    result: "mnp.Result", data: "mnp.ChoiceData | None", marginal: bool, wtp: str | None
+) -> "pd.DataFrame":
+    from pm_mnpci.report.text import paragraph, table_text
+
+    if wtp is not None:
+        table = result.willingness_to_pay(wtp, data=data)
+        title = f"Willingness to pay in {wtp} for one unit less: the median, with its 95% interval"
+        key = (
+            "The median is over the situations where both have a slope. flat: share where the "
+            f"ratio is zero. undefined: where {wtp} has no slope. The mean counts the zeros."
+        )
+    else:
+        table = (result.marginal_effects if marginal else result.elasticities)(data=data)
+        title = f"{'Marginal effects' if marginal else 'Elasticities'}, with 95% intervals"
+        key = "flat: share of situations where no utility responds. undefined: where one jumps."
+    print(f"{table_text(table, title)}\n\n{paragraph(key)}")
+    return table
+
+
+def compare(
+    result_files: Annotated[
+        list[Path], typer.Argument(metavar="RESULT.nc ...", help="Results of the same data.")
+    ],
+    folds: Annotated[
+        int | None, typer.Option(metavar="K", help="Add K-fold cross-validation, by respondent.")
+    ] = None,
+    effort: Annotated[
+        float | None, typer.Option(help="The effort of each fold's search. Default: the model's.")
+    ] = None,
+    interactions: Annotated[
+        int | None,
+        typer.Option(metavar="N", help='Test "no interactions" with N bootstrap replicates.'),
+    ] = None,
+    seed: Seed = 0,
+    cores: Cores = None,
+    out: TableFile = None,
+) -> None:
+    """Compare fits of the same data."""
+    import pandas as pd
+
+    from pm_mnpci.report.text import table_text
+
+    _check_out(out, *result_files)
+    results = dict(zip(_names(result_files), map(_load, result_files), strict=True))
+    testable = {
+        name: result
+        for name, result in results.items()
+        if interactions is not None and "interactions" in result._record.layout.special_cases
+    }
+    if interactions is not None and not testable:
+        raise InputError("None of these models has interactions to test. Remove --interactions.")
+    table = mnp.compare(results, folds=folds, effort=effort, seed=seed, cores=cores)
+    first = len(table.columns) if folds is None else table.columns.get_loc("log_score")
+    print(table_text(table.iloc[:, :first], "Fit to the sample"))
+    if folds is not None:
+        print("\n" + table_text(table.iloc[:, first:], f"Held-out choices, in {folds} folds"))
+    settled = folds is None or table["folds_converged"].all()
+    if interactions is not None:
+        tests = {
+            name: result.interaction_test(interactions, seed=seed, cores=cores)
+            for name, result in testable.items()
+        }
+        tested = pd.DataFrame(tests).T.infer_objects().rename_axis("model")
+        print("\n" + table_text(tested, 'Bootstrap test of "no interactions"'))
+        table, settled = (
+            table.join(tested.add_prefix("test_")),
+            settled and tested["converged"].all(),
+        )
+    _finish(table, out, *results.values())
+    if not settled:
+        raise typer.Exit(NOT_CONVERGED)
+
+
+def report(
+    result_file: ResultFile,
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="Default: report.html beside the result. A .csv, .md or .tex gets the estimates.",
+        ),
+    ] = None,
+    change: Annotated[
+        list[str] | None, typer.Option(metavar="TEXT", help="Add a scenario, as in `effects`.")
+    ] = None,
+    title: Annotated[str | None, typer.Option(help="The report's heading.")] = None,
+    against: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="RESULT.nc", help="Check an optimum against its posterior, or the reverse."
+        ),
+    ] = None,
+) -> None:
+    """Write the HTML report of a result."""
+    from pm_mnpci.prediction.scenarios import remarks
+    from pm_mnpci.report.text import paragraph, posterior_check, table_text
+
+    out = out or (result_file if result_file.is_dir() else result_file.parent) / "report.html"
+    if out.suffix.lower() in (".html", ".htm"):
+        check_writable(out)
+        result, other = _load(result_file), None if against is None else _load(against)
+        heading = {"title": title} if title else {}
+        with _warnings_last():
+            result.report(out, changes=change or (), against=other, **heading)
+            if change:
+                said = remarks(result._record, result._record.own_data("a scenario"), change)
+                _notes(remark.text for remark in said if not remark.is_warning)
+        if other is not None:
+            verdict, table = posterior_check(result._record, other._record)
+            print(f"{table_text(table)}\n\n{paragraph(verdict)}")
+        note(f"Wrote {out}.")
+        _finish(result.summary(), None, result, other or result)
+    elif change or title or against:
+        raise InputError("--change, --title and --against are for the report. End --out in .html.")
+    else:
+        _check_out(out, result_file)
+        result = _load(result_file)
+        _finish(result.summary(), out, result)
+
+
+def _names(files: list[Path]) -> list[str]:
+    """Short names if they tell the files apart, or else the paths."""
+    short = [x.resolve().parent.name if x.name == "result.nc" else x.stem for x in files]
+    paths = [str(file) for file in files]
+    if len(set(paths)) < len(paths):
+        raise InputError("One result is given twice. Give each once.")
+    return short if all(short) and len(set(short)) == len(short) else paths
+
+
+def _load(file: Path) -> "mnp.Result":
+    """A folder stands for the result in it."""
+    saved = file / RESULT if file.is_dir() else file
+    result = mnp.load(saved)
+    if remark := remark_on(saved):
+        note(f"Warning: {remark}")
+    if not result.converged:
+        note(f"Warning: the fit in {file} did not converge. Do not rely on what follows from it.")
+    return result
+
+
+def _read(result: "mnp.Result", data: Path | None) -> "mnp.ChoiceData | None":
+    """Read new data once, and say what a prediction from it rests on."""
+    from pm_mnpci.errors import printable
+    from pm_mnpci.report.text import UNDETERMINED
+
+    if result._record.undetermined:
+        note(f"Warning: {UNDETERMINED}")
+    if data is None:
+        return None
+    own = result._record.data_for(data, "prediction")
+    for line in (*own.notes, *own.warnings):
+        note(printable(line))
+    return own
+
+
+def _notes(lines: Iterable[str]) -> None:
+    from pm_mnpci.errors import printable
+
+    for line in lines:
+        note(f"Note: {printable(line)}")
+
+
+@contextmanager
+def _warnings_last() -> Iterator[None]:
+    """Python's warnings as plain lines, once each, below the table where they will be seen."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        try:
+            yield
+        finally:
+            for text in dict.fromkeys(str(warning.message) for warning in caught):
+                note(f"Warning: {text}")
+
+
+def _check_out(out: Path | None, *inputs: Path | None) -> None:
+    from pm_mnpci.report.export import writer_for
+
+    if out is not None:
+        writer_for(out)
+        if out.exists() and any(x is not None and x.exists() and out.samefile(x) for x in inputs):
+            raise InputError(f"--out would overwrite the input {out}. Choose another file.")
+        check_writable(out)
+
+
+def _finish(table: "pd.DataFrame", out: Path | None, *results: "mnp.Result") -> None:
+    if out is not None:
+        mnp.export(table, out)
+        note(f"Wrote {out}.")
+    if not all(result.converged for result in results):
+        raise typer.Exit(NOT_CONVERGED)

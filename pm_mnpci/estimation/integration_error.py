@@ -1,0 +1,41 @@
+"""The integration error of a fit, from more points under independent shifts."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy import ndarray
+
+from pm_mnpci.estimation.objective import Objective
+from pm_mnpci.kernels.integration import Rule
+
+_REPEATS, _MORE_POINTS = 4, 4
+# How far, in standard errors, the integration error may move the estimates.
+ACCEPTABLE_MOVE = 0.1
+
+
+@dataclass(frozen=True)
+class Precision:
+    log_likelihood: float
+    error: float = 0.0
+    move: float = 0.0
+    points: int = 0
+
+
+def measure(objective: Objective, parameters: ndarray) -> Precision:
+    likelihood = objective.likelihood
+    if not likelihood.plan.simulated:
+        return Precision(likelihood.value(parameters))
+    rule = Rule(_MORE_POINTS * likelihood.rule.points, single=likelihood.rule.points < 1024)
+    tuned = replace(likelihood.tuned(parameters), rule=rule)
+    repeats = [replace(tuned, plan=tuned.plan.shifted(1 + k))(parameters) for k in range(_REPEATS)]
+    values, gradients = (np.array(part) for part in zip(*repeats, strict=True))
+    # A Newton step on the gradient's error, in directions one standard error long.
+    axes = objective.axes(
+        objective.information(parameters), objective.space.unbound(parameters)[0], 4.0
+    )
+    move = (
+        np.linalg.norm((gradients.mean(axis=0) - likelihood(parameters)[1]) @ axes)
+        / objective.weight
+    )
+    error = values.std(ddof=1) / np.sqrt(_REPEATS)
+    return Precision(float(values.mean()), float(error), float(move), rule.points * _REPEATS)

@@ -1,0 +1,151 @@
+"""Maximum likelihood and MAP, from a problem to an `Estimate`."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+from numpy import ndarray
+
+from pm_mnpci.data import fingerprint
+from pm_mnpci.data.weights import Choices
+from pm_mnpci.estimation import fit_warnings
+from pm_mnpci.estimation.search import starts_report
+from pm_mnpci.estimation.search.stages import INTERRUPTED, Maximum, Options, find_maximum
+from pm_mnpci.estimation.uncertainty import intervals, standard_errors
+from pm_mnpci.estimation.uncertainty.bootstrap import bootstrap
+from pm_mnpci.execution.tasks import Runner
+from pm_mnpci.problem.assumptions import about_model
+from pm_mnpci.problem.log_prior import describe_priors
+from pm_mnpci.problem.problem import Problem
+from pm_mnpci.record.estimate import Estimate, Facts, finite
+
+_FEWEST_REPLICATES = 10
+_POINTS_FOR_ERRORS = 256
+
+
+@dataclass
+class _Uncertainty:
+    table: pd.DataFrame
+    draws: ndarray
+    method: str = "none"
+    meaning: str = "none"
+    warnings: list[str] = field(default_factory=list)
+
+
+def estimate_optimum(
+    problem: Problem, options: Options, kind: str, replicates: int, runner: Runner
+) -> Estimate:
+    kind, space = standard_errors.resolve_kind(kind, problem), problem.space
+    resampled = (
+        problem.weights.choices("the bootstrap", problem.respondents) if replicates else None
+    )
+    found = find_maximum(problem, options, runner)
+    likelihood, parameters = found.objective.likelihood, found.parameters
+    known = _Uncertainty(intervals.point_table(space, parameters), np.empty((0, len(parameters))))
+    value = found.precision.log_likelihood if found.precision else likelihood.value(parameters)
+    if found.failure != INTERRUPTED and np.isfinite(value):
+        try:
+            _add_errors(known, problem, found, kind, options.seed, runner)
+            if resampled is not None:
+                _add_bootstrap(known, problem, found, resampled, replicates, options.seed, runner)
+        except KeyboardInterrupt:
+            found.failure = "the intervals were interrupted"
+        known.warnings[:0] = fit_warnings.about_maximum(likelihood, parameters, known.table)
+    if space.kinks and known.meaning.startswith("normal"):
+        known.warnings.append(fit_warnings.about_kinks(problem))
+    starts = starts_report.starts_table(found)
+    assumed = about_model(problem) | starts_report.about_search(found, starts)
+    assumed["standard errors"] = known.method
+    if options.penalised:
+        assumed["priors"] = describe_priors(space)
+        assumed["MAP coordinates"] = "; ".join(part.coordinates for part in space.parts)
+    facts = Facts(
+        method="map" if options.penalised else "mle",
+        converged=found.failure is None,
+        log_likelihood=finite(value),
+        integration_error=finite(found.precision.error if found.precision else None),
+        null_log_likelihood=starts_report.null_log_likelihood(problem),
+        n_situations=problem.data.n_situations,
+        n_choices=problem.n_choices,
+        n_parameters=space.n_free,
+        warnings=(
+            *starts_report.search_warnings(found, starts, known.table),
+            *problem.warnings,
+            *known.warnings,
+        ),
+        assumed=assumed,
+        draws=known.meaning,
+        seed=options.seed,
+        fingerprint=fingerprint(problem.data),
+    )
+    return Estimate(facts, space.values(parameters), known.draws[None], known.table, starts)
+
+
+def _add_errors(
+    known: _Uncertainty, problem: Problem, found: Maximum, kind: str, seed: int, runner: Runner
+) -> None:
+    runner.progress.begin("Standard errors")
+    # Errors need fewer digits than estimates do.
+    rule = found.objective.likelihood.rule
+    objective = found.objective.on(rule=replace(rule, points=min(rule.points, _POINTS_FOR_ERRORS)))
+    try:
+        clusters = problem.respondents if kind == "cluster" else None
+        spread = standard_errors.spread(objective, found.parameters, kind, clusters)
+        table = intervals.with_wald(known.table, objective, found.parameters, spread, clusters)
+        unseen = (
+            intervals.open_directions(objective, found.parameters)
+            if spread.flat.size
+            else spread.flat
+        )
+        root, rng = np.hstack([spread.root, 2 * unseen]), np.random.default_rng([seed, 2])
+        draws = intervals.normal_draws(problem.space, found.parameters, root, rng)
+        # A bounded quantity that the data leave open has no error, but it still has a range.
+        of_sums = problem.space.quantities.matrix[:, problem.space.sums.any(axis=0)].any(axis=1)
+        bounded = of_sums & (np.abs(problem.space.quantities.matrix @ unseen) > 1e-3).any(axis=1)
+        ends = ["lower", "upper"]
+        table.loc[bounded, ends] = intervals.with_percentiles(table, problem.space, draws).loc[
+            bounded, ends
+        ]
+    except (np.linalg.LinAlgError, ValueError, RuntimeError) as error:
+        known.warnings.append(
+            f"The standard errors could not be computed ({error}). The estimates stand. Try "
+            'errors = "opg" or "sandwich", or a bootstrap.'
+        )
+        return
+    known.table, known.draws, known.method = table, draws, spread.method
+    known.meaning = (
+        "normal approximation to the sampling distribution, projected onto the constraints"
+    )
+    known.warnings += spread.warnings
+
+
+def _add_bootstrap(
+    known: _Uncertainty,
+    problem: Problem,
+    found: Maximum,
+    choices: Choices,
+    replicates: int,
+    seed: int,
+    runner: Runner,
+) -> None:
+    draws, failed = bootstrap(found, choices, replicates, seed, runner)
+    units = "counted choices" if problem.weights.kind == "counts" else "situations"
+    units = units if problem.respondents is None else "respondents"
+    if len(draws) < _FEWEST_REPLICATES:
+        known.warnings.append(
+            f"Only {len(draws)} of {replicates} bootstrap replicates converged, too few to use. "
+            f"The errors are not the bootstrap's. It takes {_FEWEST_REPLICATES}, and 200 or more "
+            "to publish."
+        )
+        return
+    if failed:
+        known.warnings.append(
+            f"{failed} of {replicates} bootstrap replicates failed to converge, or lacked an "
+            "alternative's choices. They are left out, so the intervals may be too narrow."
+        )
+    known.table, known.draws = intervals.with_percentiles(known.table, problem.space, draws), draws
+    known.method = (
+        f"bootstrap over {units}, {replicates} replicates of which {failed} failed; "
+        "percentile intervals"
+    )
+    known.meaning = f"bootstrap replicates over {units}"

@@ -1,0 +1,106 @@
+"""One local maximisation: SLSQP with explicit constraints, or L-BFGS through the simplex maps."""
+
+import numpy as np
+from numpy import ndarray
+from scipy import linalg, optimize
+
+from pm_mnpci.estimation.objective import Objective, Solution
+from pm_mnpci.problem.unconstrained import Whitened
+
+_OFF_LIMITS = 1e15
+
+
+def climb(
+    objective: Objective,
+    start: ndarray,
+    iterations: int,
+    tolerance: float,
+    ridge: float = 4.0,
+    holding: ndarray | None = None,
+) -> Solution:
+    """The best point found from a feasible start. The product with `holding` stays as it is."""
+    space = objective.space
+    if space.n_free == 0:
+        return Solution(start, objective(start)[0])
+    information = objective.information(start)
+    if objective.parameterisation is not None and holding is None:
+        return _climb_unconstrained(objective, start, information, 4 * iterations, tolerance)
+    axes = objective.axes(information, space.unsummed.basis, ridge)
+    size, extras = axes.shape[1], space.constraints.on_extras
+    best = Solution(start, -np.inf)
+
+    def descend(steps: ndarray) -> tuple[float, ndarray]:
+        nonlocal best
+        point = start + axes @ steps[:size]
+        value, gradient = objective(point)
+        if value > best.value:
+            best = Solution(point, value)
+        slopes = np.zeros(len(steps))
+        slopes[:size] = -(gradient @ axes)
+        return min(-value, _OFF_LIMITS), slopes
+
+    optimize.minimize(
+        descend,
+        np.zeros(size + extras.shape[1]),
+        jac=True,
+        method="SLSQP",
+        constraints=_constraints(objective, start, axes, holding),
+        options={"maxiter": iterations, "ftol": tolerance},
+    )
+    # SLSQP's flag and its last point are not trusted: the best point seen is made feasible.
+    point = space.nearest(best.parameters)
+    moved = np.abs((point - best.parameters) / space.unit).max() > 1e-9
+    return Solution(point, objective(point)[0] if moved else best.value)
+
+
+def _constraints(
+    objective: Objective, start: ndarray, axes: ndarray, holding: ndarray | None
+) -> list[dict]:
+    """The sums and the inequalities. Both are linear, so their Jacobians are exact."""
+    space, limits = objective.space, objective.space.constraints
+    found = []
+    # The extra variables move as freely as the parameters that they bound.
+    extras = limits.on_extras * 4 * np.linalg.norm(axes[limits.lifted], axis=1)
+    movable = space.moves(limits.on_parameters) | extras.any(axis=1)
+    if movable.any():
+        rows = np.c_[limits.on_parameters @ axes, extras][movable]
+        lengths = np.linalg.norm(rows, axis=1)
+        found.append(
+            _linear("ineq", rows / lengths[:, None], limits.slack(start)[movable] / lengths)
+        )
+    equations = space.sums if holding is None else np.vstack([space.sums, holding])
+    equations = equations[np.abs(equations @ space.unsummed.basis).max(axis=1) > 1e-12]
+    if len(equations):
+        rows = linalg.orth((equations @ axes).T).T
+        found.append(
+            _linear("eq", np.pad(rows, [(0, 0), (0, extras.shape[1])]), np.zeros(len(rows)))
+        )
+    return found
+
+
+def _linear(kind: str, rows: ndarray, offsets: ndarray) -> dict:
+    return {"type": kind, "fun": lambda steps: rows @ steps + offsets, "jac": lambda steps: rows}
+
+
+def _climb_unconstrained(
+    objective: Objective, start: ndarray, information: ndarray, iterations: int, tolerance: float
+) -> Solution:
+    mapping = objective.parameterisation
+    assert mapping is not None
+    # Near a face the maps are flat, so a climb could never leave it; start a little way in.
+    origin = mapping.inverse(start, margin=1e-3)
+    axes = Whitened.around(mapping, origin, information, 0.25).axes
+
+    def descend(steps: ndarray) -> tuple[float, ndarray]:
+        value, gradient = objective.unconstrained(origin + axes @ steps)
+        return min(-value, _OFF_LIMITS), -(gradient @ axes)
+
+    before = objective(start)[0]
+    relative = 0.01 * tolerance / min(max(abs(before), 1.0), _OFF_LIMITS)
+    options = {"maxiter": iterations, "ftol": relative, "gtol": 1e-6, "maxcor": 30}
+    found = optimize.minimize(
+        descend, np.zeros(len(origin)), jac=True, method="L-BFGS-B", options=options
+    )
+    if -found.fun <= max(before, -_OFF_LIMITS):
+        return Solution(start, before)
+    return Solution(objective.space.nearest(mapping(origin + axes @ found.x)[0]), -found.fun)

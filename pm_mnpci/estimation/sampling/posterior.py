@@ -1,0 +1,159 @@
+"""NUTS, from a problem to an `Estimate`."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from numpy import ndarray
+from numpy.random import Generator
+
+from pm_mnpci.data import fingerprint
+from pm_mnpci.estimation import fit_warnings, integration_error
+from pm_mnpci.estimation.objective import Objective
+from pm_mnpci.estimation.sampling import diagnostics
+from pm_mnpci.estimation.sampling.integration_points import enough_points, recheck
+from pm_mnpci.estimation.sampling.nuts import Chains, Sampling
+from pm_mnpci.estimation.sampling.prior_draws import prior_draws
+from pm_mnpci.estimation.sampling.tuning import main_run, pilot
+from pm_mnpci.estimation.search import starts_report
+from pm_mnpci.estimation.search.multistart import distinct_leaders
+from pm_mnpci.estimation.search.stages import INTERRUPTED, Maximum, Options, find_maximum
+from pm_mnpci.estimation.uncertainty import intervals
+from pm_mnpci.execution.interrupts import finishing
+from pm_mnpci.execution.tasks import Runner
+from pm_mnpci.graph import flat_models
+from pm_mnpci.parts.shared.kinds import FIXED, FREE
+from pm_mnpci.problem.assumptions import about_model
+from pm_mnpci.problem.likelihood import Likelihood
+from pm_mnpci.problem.log_prior import LogPrior, describe_priors
+from pm_mnpci.problem.problem import Problem
+from pm_mnpci.problem.unconstrained import Parameterisation, Whitened
+from pm_mnpci.record.estimate import Estimate, Facts, finite
+
+# Chains need good starts rather than the very best, so the search gets a share of the effort.
+_SEARCH_SHARE = 0.4
+# A maximum this far below the best holds no mass worth a chain.
+_GOOD_MAXIMUM = 5.0
+# Maxima often lie on the boundary, where the maps are flat. Chains start this far in.
+_MARGIN = 0.05
+
+
+def estimate_posterior(
+    problem: Problem, sampling: Sampling, effort: float, seed: int, runner: Runner
+) -> Estimate:
+    space, rng = problem.space, np.random.default_rng([seed, 3])
+    plain, prior = Parameterisation(space), LogPrior(space)
+    found = find_maximum(
+        problem, Options(effort * _SEARCH_SHARE, seed, penalised=True), runner, polished=False
+    )
+    if found.failure == INTERRUPTED:
+        raise KeyboardInterrupt
+    tuned = problem.likelihood.tuned(found.parameters)
+    quick = tuned.quick(problem.spec.estimation.points or enough_points(tuned, found, rng))
+    information = Objective(quick).information(found.parameters) * found.objective.weight
+    mapping = Whitened.around(plain, plain.inverse(found.parameters, _MARGIN), information, 1.0)
+    runner.progress.begin("Tuning the sampler")
+    build = partial(flat_models.unconstrained_model, quick, prior)
+    starts = _starts(found, mapping, sampling.chains, rng)
+    mapping, starts = pilot(build, mapping, starts, sampling, seed)
+    chains = main_run(build, mapping, starts, sampling, seed, runner.progress.end())
+    with finishing("Summing up the draws."):
+        return _summed_up(problem, sampling, seed, runner, found, tuned, quick, chains)
+
+
+def _summed_up(
+    problem: Problem,
+    sampling: Sampling,
+    seed: int,
+    runner: Runner,
+    found: Maximum,
+    tuned: Likelihood,
+    quick: Likelihood,
+    chains: Chains,
+) -> Estimate:
+    space, parameters = problem.space, chains.positions
+    draws = np.apply_along_axis(space.values, -1, parameters)
+    values, reported = draws.mean(axis=(0, 1)), draws @ space.quantities.matrix.T
+    centre = space.parameters(values)
+
+    table = intervals.with_percentiles(intervals.point_table(space, centre, values), space, draws)
+    table["status"] = np.where(table["status"] == FIXED, FIXED, FREE)
+    table = diagnostics.with_diagnostics(table, reported)
+    accurate = replace(
+        tuned, rule=replace(tuned.rule, points=max(64, 4 * quick.rule.points), single=True)
+    )
+    diverging = chains.statistics["diverging"]
+    failures = list(diagnostics.failures(table, reported, diverging))
+    if chains.interruption:
+        failures.insert(0, chains.interruption)
+    try:
+        checked = recheck(problem, quick, accurate, parameters, reported, runner)
+    except KeyboardInterrupt:
+        checked = None, "not checked", []
+        failures.append("The check of the draws was interrupted, so there is no LOO.")
+    pointwise, integration, notes = checked
+    notes += [
+        *(() if failures else diagnostics.remarks(table, diverging)),
+        *diagnostics.still_prior(
+            table, reported, prior_draws(space, 300, seed) @ space.quantities.matrix.T
+        ),
+        *fit_warnings.about_posterior(space, centre, table),
+        *_about_sample(problem),
+    ]
+    at_mean = integration_error.measure(Objective(tuned), centre)
+    assumed = about_model(problem) | {
+        "integration": integration,
+        "priors": describe_priors(space),
+        "sampler": (
+            f"NUTS ({sampling.nuts_sampler}), {draws.shape[0]} chains of {draws.shape[1]:,} draws "
+            f"after {sampling.tune:,} for tuning, started at the best maxima"
+        ),
+        "convergence": f"{'NO: ' * bool(failures)}{diverging.sum()} divergences, R-hat at most "
+        f"{table['r_hat'].max():.3f}, effective sample size at least {table['ess_bulk'].min():.0f}",
+        "estimates": (
+            "posterior means, standard deviations and equal-tailed intervals; log-likelihood at "
+            "the mean"
+        ),
+    }
+    facts = Facts(
+        method="nuts",
+        converged=not failures,
+        log_likelihood=finite(at_mean.log_likelihood),
+        integration_error=finite(at_mean.error),
+        null_log_likelihood=starts_report.null_log_likelihood(problem),
+        n_situations=problem.data.n_situations,
+        n_choices=problem.n_choices,
+        n_parameters=space.n_free,
+        warnings=(*(f"Not converged. {text}" for text in failures), *problem.warnings, *notes),
+        assumed=assumed,
+        draws="posterior",
+        seed=seed,
+        fingerprint=fingerprint(problem.data),
+        divergences=int(diverging.sum()),
+    )
+    return Estimate(
+        facts, values, draws, table, starts_report.starts_table(found), chains.statistics, pointwise
+    )
+
+
+def _about_sample(problem: Problem) -> list[str]:
+    notes = []
+    if problem.data.respondents is not None:
+        notes.append(
+            "The posterior treats a respondent's repeated choices as independent, so its "
+            "intervals may be too narrow. Clustered errors and the bootstrap of a maximum "
+            "likelihood fit allow for that."
+        )
+    if (effect := problem.weights.design_effect) > 1.05:
+        notes.append(
+            "The posterior does not allow for unequal sampling weights adding noise, so its "
+            f"variances may be about {effect:.2g} times too small. Check against sandwich errors."
+        )
+    return notes
+
+
+def _starts(found: Maximum, mapping: Whitened, chains: int, rng: Generator) -> list[ndarray]:
+    leaders = distinct_leaders(found.outcomes, mapping.space, chains)
+    good = [x.parameters for x in leaders if x.value >= leaders[0].value - _GOOD_MAXIMUM]
+    positions = [mapping.inverse(good[chain % len(good)], _MARGIN) for chain in range(chains)]
+    return [position + 0.5 * rng.standard_normal(mapping.size) for position in positions]

@@ -1,0 +1,87 @@
+"""NUTS in two stages: a pilot run of all chains finds the coordinates that the main run uses."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pymc as pm
+from numpy import ndarray
+from scipy import linalg
+
+from pm_mnpci.estimation.sampling.nuts import FEWEST_DRAWS, Chains, Sampling, run_chains
+from pm_mnpci.execution.interrupts import finishing
+from pm_mnpci.graph.log_probability import Compiled
+from pm_mnpci.problem.unconstrained import Whitened
+
+Build = Callable[[Whitened], pm.Model]
+# The pilot's coordinates count as this many draws, which decides where it has too few of its own.
+_TRUST = 3.0
+
+
+def pilot(
+    build: Build, mapping: Whitened, starts: list[ndarray], sampling: Sampling, seed: int
+) -> tuple[Whitened, list[ndarray]]:
+    """Spend two thirds of the tuning. Returns better coordinates, and each chain's place in them.
+
+    A sampler tunes each chain from that chain's draws alone. Pooled, they go much further.
+    """
+    steps = sampling.tune - _final_tuning(sampling)
+    short = sampling.model_copy(
+        update={"tune": steps // 3, "draws": max(steps - steps // 3, FEWEST_DRAWS)}
+    )
+    model = partial(build, mapping)
+    chains = run_chains(model, starts, short, seed, False, sampling.depth - 2)
+    if chains.interruption:
+        raise KeyboardInterrupt
+    positions = chains.positions
+    density = Compiled(model)
+    gradients = np.apply_along_axis(lambda z: density(np.array(z))[1], -1, positions)
+    root = _power(matching_covariance(positions, gradients), 0.5)
+    places = [linalg.solve(root, position) for position in positions[:, -1]]
+    return replace(mapping, axes=mapping.axes @ root), places
+
+
+def main_run(
+    build: Build,
+    mapping: Whitened,
+    starts: list[ndarray],
+    sampling: Sampling,
+    seed: int,
+    progressbar: bool,
+) -> Chains:
+    """Its positions are the parameters themselves."""
+    rest = sampling.model_copy(update={"tune": _final_tuning(sampling)})
+    own_seed = int(np.random.default_rng([seed, 5]).integers(2**31))
+    chains = run_chains(
+        partial(build, mapping), starts, rest, own_seed, progressbar, sampling.depth
+    )
+    with finishing("Collecting the chains."):
+        parameters = np.apply_along_axis(lambda z: mapping(z)[0], -1, chains.positions)
+    return replace(chains, positions=parameters)
+
+
+def _final_tuning(sampling: Sampling) -> int:
+    return sampling.tune // 3
+
+
+def matching_covariance(positions: ndarray, gradients: ndarray) -> ndarray:
+    """The covariance under which positions and gradients [chain, draw, :] are equally spread.
+
+    For a normal posterior that is its covariance, even if the chains have explored little of it.
+    """
+    of_positions, root = _within(positions), _power(_within(gradients), 0.5)
+    inverse = linalg.inv(root)
+    return inverse @ _power(root @ of_positions @ root, 0.5) @ inverse
+
+
+def _within(draws: ndarray) -> ndarray:
+    """The covariance within chains: the distance between two modes is no guide to either."""
+    size = draws.shape[-1]
+    centred = (draws - draws.mean(axis=1, keepdims=True)).reshape(-1, size)
+    return (centred.T @ centred + _TRUST * np.eye(size)) / (len(centred) + _TRUST)
+
+
+def _power(matrix: ndarray, exponent: float) -> ndarray:
+    values, vectors = linalg.eigh(matrix)
+    return (vectors * np.maximum(values, 1e-14 * values[-1]) ** exponent) @ vectors.T

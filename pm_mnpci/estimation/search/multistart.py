@@ -1,0 +1,186 @@
+"""The search among many local maxima.
+
+Cheap climbs come first, from fresh starts. Rounds of further climbs then start from variations of
+the best solutions, until they stop paying. Every start is drawn before its round is run, so the
+outcome does not depend on the number of threads.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from math import ceil
+
+import numpy as np
+from numpy import ndarray
+from numpy.random import Generator
+
+from pm_mnpci.estimation.objective import Objective, Solution
+from pm_mnpci.estimation.optimisers import climb
+from pm_mnpci.estimation.search import approximation
+from pm_mnpci.execution.tasks import Runner
+from pm_mnpci.parts.shared.interface import Move, Start
+from pm_mnpci.problem.space import Space
+
+# Starts that end this close in log-likelihood count as reaching the same value.
+SAME_VALUE = 0.5
+_ROUNDING = 0.2
+_ROUND, _FOR_BEST = 8, 5
+_MOST_PATIENCE = 3
+# After this gain, the noisy parameters' anchor belongs to another solution.
+_STALE_ANCHOR = 4.0
+
+
+@dataclass(frozen=True)
+class Outcome(Solution):
+    origin: str
+
+
+class Climber:
+    """Runs one start on the coarse objective."""
+
+    def __init__(self, objective: Objective, anchor: ndarray | None = None) -> None:
+        self.exact = approximation.coarse_version(objective, anchor)
+        self.rounded = self.exact.on(rounding=_ROUNDING)
+
+    def __call__(self, start: Start) -> Outcome:
+        point = self._most_promising(start.candidates)
+        if start.rounded_first:
+            point = climb(self.rounded, point, 10, 0.1).parameters
+        solution = climb(self.exact, point, 25, 0.01)
+        return Outcome(solution.parameters, solution.value, start.origin)
+
+    def _most_promising(self, candidates: list[ndarray]) -> ndarray:
+        """By each one's value, plus most of a Newton step's gain in the smooth parameters."""
+        if len(candidates) == 1:
+            return candidates[0]
+        objective, space = self.exact, self.exact.space
+        others = space.basis[:, ~space.basis[space.kinks].any(axis=0)]
+        axes = objective.axes(objective.information(candidates[0]), others, 16.0)
+        promise = [
+            value + np.sum((gradient @ axes) ** 2) / 3
+            for value, gradient in map(objective, candidates)
+        ]
+        return candidates[int(np.argmax(promise))]
+
+
+class Search:
+    """`outcomes` grows as the search goes, so an interrupted search still has its best so far."""
+
+    def __init__(
+        self, objective: Objective, rng: Generator, runner: Runner, outcomes: list[Outcome]
+    ) -> None:
+        self._objective, self._space = approximation.subsampled(objective, rng), objective.space
+        self._climber, self._anchored_at = Climber(self._objective), -np.inf
+        self._rng, self._runner, self.outcomes = rng, runner, outcomes
+
+    def explore(self, given: Sequence[Start], effort: float) -> None:
+        space, base = self._space, self._rough_fit()
+        points = min(len(space.kinks), 24)
+        count = ceil(effort * (12 + points / 2 if points else 3 + 3 * bool(space.noisy)))
+        self._runner.progress.begin("Trying starts", count + len(given) + 1)
+        drawn = [
+            Start("random", [fresh_start(space, base, self._rng)], points > 0) for _ in range(count)
+        ]
+        self._run([*given, Start("neutral", [base], points > 0), *drawn])
+        if points and effort > 0:
+            self._vary(ceil(effort * np.clip(len(_all_moves(space)) / _FOR_BEST, 6, 12)))
+
+    def leaders(self, count: int, apart: float = 0.1) -> list[Outcome]:
+        return distinct_leaders(self.outcomes, self._space, count, apart)
+
+    def _rough_fit(self) -> ndarray:
+        """It gives all starts what they share, and GHK the order of the rivals."""
+        space, rounded = self._space, self._climber.rounded
+        base = space.nearest(space.neutral)
+        rough = climb(rounded, climb(rounded, base, 10, 0.1).parameters, 10, 0.1).parameters
+        if self._objective.likelihood.plan.simulated:
+            self._objective = self._objective.on(self._objective.likelihood.tuned(rough))
+            self._climber = Climber(self._objective)
+        for part in space.parts:
+            part.inherit(rough, base)
+        return space.nearest(base)
+
+    def _run(self, batch: Sequence[Start]) -> None:
+        first, indices = len(self.outcomes), []
+        try:
+            for index, outcome in self._runner.each(self._climber, batch):
+                indices.append(index)
+                self.outcomes.append(outcome)
+        finally:
+            self.outcomes[first:] = [self.outcomes[first + k] for k in np.argsort(indices)]
+
+    def _vary(self, patience: int) -> None:
+        """Stop when the leader has withstood `patience` rounds, which try each move about once."""
+        space, rng, idle = self._space, self._rng, 0
+        for_best, for_others = shuffled_moves(space, rng), shuffled_moves(space, rng)
+        self._runner.progress.begin("Varying the best", _MOST_PATIENCE * patience * _ROUND)
+        for _ in range(_MOST_PATIENCE * patience):
+            stale = self.leaders(1)[0].value > self._anchored_at + _STALE_ANCHOR
+            if stale and approximation.needs_anchor(self._objective):
+                self._anchor()
+            # Far-apart leaders get turns too: the best maximum may lie beside a poor-looking one.
+            leaders, distant = self.leaders(12), self.leaders(5, apart=0.4)
+            others = [leader.parameters for leader in leaders]
+            turns = [(next(for_best), others[0]) for _ in range(_FOR_BEST)]
+            turns += [
+                (next(for_others), self._pick(distant[1:] or distant))
+                for _ in range(_ROUND - _FOR_BEST)
+            ]
+            self._run([move(parent, others, rng) for move, parent in turns])
+            idle = 0 if self.leaders(1)[0].value > leaders[0].value + 0.15 else idle + 1
+            if idle >= patience:
+                return
+
+    def _anchor(self) -> None:
+        """Fit the leader accurately, and put all outcomes on the footing of the new stand-in."""
+        leader = self.leaders(1)[0]
+        self._objective = self._objective.on(self._objective.likelihood.tuned(leader.parameters))
+        anchor = climb(self._objective, leader.parameters, 15, 0.02).parameters
+        self._climber = Climber(self._objective, anchor)
+        solution = self._climber(Start(leader.origin, [anchor]))
+        self.outcomes[:] = [
+            solution
+            if outcome is leader
+            else replace(outcome, value=outcome.value + solution.value - leader.value)
+            for outcome in self.outcomes
+        ]
+        self._anchored_at = solution.value
+
+    def _pick(self, pool: list[Outcome]) -> ndarray:
+        gaps = np.nan_to_num([pool[0].value - outcome.value for outcome in pool])
+        odds = 0.6 ** np.arange(len(pool)) / (1 + gaps / 5)
+        return pool[self._rng.choice(len(pool), p=odds / odds.sum())].parameters
+
+
+def fresh_start(space: Space, base: ndarray, rng: Generator) -> ndarray:
+    start = base.copy()
+    for part in sorted(space.parts, key=lambda part: part.turn):
+        part.draw_start(space, start, rng)
+    return space.nearest(start)
+
+
+def _all_moves(space: Space) -> list[Move]:
+    return [move for part in space.parts for move in part.moves(space)]
+
+
+def shuffled_moves(space: Space, rng: Generator) -> Iterator[Move]:
+    """Every move of every part in random order, then all again, without end."""
+    deck = _all_moves(space)
+    while deck:
+        yield from (deck[k] for k in rng.permutation(len(deck)))
+
+
+def distinct_leaders(
+    outcomes: list[Outcome], space: Space, count: int, apart: float = 0.1
+) -> list[Outcome]:
+    """The best outcomes that differ from each other by `apart` units in some parameter."""
+    found: list[Outcome] = []
+    telling = space.kinks or slice(None)
+    for outcome in sorted(outcomes, key=lambda outcome: -outcome.value):
+        gaps = (np.abs(outcome.parameters - other.parameters) / space.unit for other in found)
+        if (np.isfinite(outcome.value) or not found) and all(
+            gap[telling].max() > apart for gap in gaps
+        ):
+            found.append(outcome)
+        if len(found) == count:
+            break
+    return found

@@ -1,0 +1,162 @@
+"""From a problem to its best maximum: special cases, search, refinement, verdict and precision."""
+
+from dataclasses import dataclass, field, replace
+from functools import partial
+from math import ceil
+
+import numpy as np
+from numpy import ndarray
+
+from pm_mnpci.estimation.convergence import settle
+from pm_mnpci.estimation.integration_error import ACCEPTABLE_MOVE, Precision, measure
+from pm_mnpci.estimation.objective import Objective, Solution
+from pm_mnpci.estimation.optimisers import climb
+from pm_mnpci.estimation.search import special_cases
+from pm_mnpci.estimation.search.approximation import needs_anchor
+from pm_mnpci.estimation.search.multistart import Outcome, Search
+from pm_mnpci.execution.tasks import Runner
+from pm_mnpci.parts.shared.interface import Start
+from pm_mnpci.problem.log_prior import LogPrior
+from pm_mnpci.problem.problem import Problem
+from pm_mnpci.problem.unconstrained import Parameterisation
+
+INTERRUPTED = "the search was interrupted"
+_MOST_POINTS = 1024
+_WORTH_REFINING = 3.0
+
+
+@dataclass(frozen=True)
+class Options:
+    effort: float = 1.0
+    seed: int = 0
+    penalised: bool = False
+    simplex: bool = False
+
+
+@dataclass
+class Maximum:
+    """Filled in step by step, so that an interruption leaves the best so far."""
+
+    objective: Objective
+    parameters: ndarray
+    failure: str | None = INTERRUPTED
+    outcomes: list[Outcome] = field(default_factory=list)
+    rivals: list[Solution] = field(default_factory=list)  # refined, best first
+    precision: Precision | None = None
+
+
+def objective_of(problem: Problem, options: Options) -> Objective:
+    likelihood = problem.likelihood
+    return Objective(
+        replace(likelihood, rule=replace(likelihood.rule, single=True)),
+        LogPrior(problem.space) if options.penalised else None,
+        Parameterisation(problem.space, for_climbing=True) if options.simplex else None,
+    )
+
+
+def find_maximum(
+    problem: Problem, options: Options, runner: Runner, polished: bool = True
+) -> Maximum:
+    objective = objective_of(problem, options)
+    found = Maximum(objective, problem.space.nearest(problem.space.neutral))
+    search = Search(objective, np.random.default_rng(options.seed), runner, found.outcomes)
+    try:
+        given = _given_starts(problem, options, runner, found)
+        search.explore(given, options.effort)
+        found.parameters = search.leaders(1)[0].parameters
+        if polished:
+            _refine(found, search, given, options.effort, runner)
+            _finish(found, problem, runner)
+        else:
+            found.failure = None
+    except KeyboardInterrupt:
+        found.failure = INTERRUPTED
+        if found.outcomes and not found.rivals:
+            found.parameters = search.leaders(1)[0].parameters
+    return found
+
+
+def _given_starts(
+    problem: Problem, options: Options, runner: Runner, found: Maximum
+) -> list[Start]:
+    space, given = problem.space, []
+    if named := problem.spec.parameters.start:
+        given.append(
+            Start("given", [space.with_named(found.parameters, named, "parameters.start")])
+        )
+    if options.effort > 0 and (case := special_cases.special_case(problem)):
+        simpler, share = case
+        own = replace(options, effort=options.effort * share, simplex=False)
+        inner = find_maximum(simpler, own, runner, polished=share == 1)
+        values = problem.layout.carried_over(simpler.layout, simpler.space.values(inner.parameters))
+        found.parameters = space.nearest(space.parameters(values))
+        if inner.failure == INTERRUPTED:
+            raise KeyboardInterrupt
+        given.append(Start("special case", [found.parameters]))
+    return given
+
+
+def refined(objective: Objective, start: ndarray) -> Solution:
+    """Climb, and judge the end on other points: a climb can profit from its own points' noise."""
+    solution = climb(objective, start, 30, 2e-3, ridge=1.0)
+    if objective.space.kinks:  # SLSQP stalls at kinks, and a fresh start often gets past them
+        solution = climb(objective, solution.parameters, 15, 2e-3, ridge=1.0)
+    likelihood = objective.likelihood
+    if not likelihood.plan.simulated:
+        return solution
+    rule = replace(likelihood.rule, points=8 * likelihood.rule.points)
+    judge = replace(likelihood.tuned(solution.parameters), rule=rule)
+    noise = likelihood.value(solution.parameters) - judge.value(solution.parameters)
+    return Solution(solution.parameters, solution.value - noise / objective.weight)
+
+
+def _refine(
+    found: Maximum, search: Search, given: list[Start], effort: float, runner: Runner
+) -> None:
+    """Climb from the leaders again, on all situations and with the full number of points."""
+    objective = found.objective = found.objective.on(
+        found.objective.likelihood.tuned(found.parameters)
+    )
+    count = ceil(3 * max(effort, 0.25) ** 0.5)
+    near, far = (search.leaders(count, apart) for apart in (0.1, 0.5))
+    leaders = list({id(leader): leader for leader in near + far}.values())
+    points = [
+        x.parameters
+        for x in leaders
+        if x.value >= leaders[0].value - _WORTH_REFINING or x is leaders[0]
+    ]
+    if needs_anchor(objective):  # the search held some parameters, with maxima of their own
+        space, other = objective.space, found.parameters.copy()
+        other[space.noisy] = space.neutral[space.noisy]
+        points.append(other)
+    runner.progress.begin("Refining the best", len(points))
+    quick = objective.on(objective.likelihood.quick(objective.likelihood.rule.points))
+    solutions = runner.map(partial(refined, quick), points)
+    # The search's likelihood is approximate; a given start must not lose to that error.
+    solutions += [
+        refined(objective, start.candidates[0])
+        for start in given
+        if objective(start.candidates[0])[0] > max(solution.value for solution in solutions)
+    ]
+    found.rivals = sorted(solutions, key=lambda solution: -solution.value)
+    found.parameters = found.rivals[0].parameters
+
+
+def _finish(found: Maximum, problem: Problem, runner: Runner) -> None:
+    runner.progress.begin("Checking the maximum")
+    while True:
+        solution, failure = settle(found.objective, found.parameters)
+        found.parameters = solution.parameters
+        found.precision = measure(found.objective, solution.parameters)
+        likelihood = found.objective.likelihood
+        excess = found.precision.move / ACCEPTABLE_MOVE
+        if (
+            not excess > 1
+            or problem.spec.estimation.points
+            or likelihood.rule.points >= _MOST_POINTS
+        ):
+            found.failure = failure
+            return
+        points = min(likelihood.rule.points * (2 if excess < 1.6 else 4), _MOST_POINTS)
+        rule = replace(likelihood.rule, points=points)
+        found.objective = found.objective.on(likelihood.tuned(solution.parameters), rule=rule)

@@ -1,0 +1,50 @@
+"""The setting in which long computations run, and the arguments that they share."""
+
+import secrets
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from contextlib import contextmanager
+from numbers import Integral
+
+from pm_mnpci.errors import InputError
+from pm_mnpci.execution.progress import showing_progress
+from pm_mnpci.execution.tasks import Runner, serial_blas
+from pm_mnpci.kernels.blocking import using_threads
+from pm_mnpci.kernels.compiling import announcing_compilation
+from pm_mnpci.spec.specification import Estimation
+
+
+def checked_seed(seed: object) -> int:
+    if not isinstance(seed, Integral) or not 0 <= int(seed) < 2**63:
+        raise InputError(f"The seed is {seed!r}. Give a whole number, 0 or more.")
+    return int(seed)
+
+
+def given_or_fresh_seed(seed: object) -> int:
+    """A fresh one is short enough to type, and to pass through any reader of JSON."""
+    return secrets.randbits(32) if seed is None else checked_seed(seed)
+
+
+def checked_effort(effort: float | None) -> float | None:
+    return None if effort is None else Estimation(effort=effort).effort
+
+
+def checked_count(name: str, count: object, least: int) -> int:
+    if not isinstance(count, Integral) or int(count) < least:
+        raise InputError(f"`{name}` is {count!r}. Give a whole number, {least} or more.")
+    return int(count)
+
+
+@contextmanager
+def working(
+    cores: int | None = None, progressbar: bool | None = None, executor: Executor | None = None
+) -> Iterator[Runner]:
+    if cores is not None:
+        checked_count("cores", cores, 1)
+    with (
+        announcing_compilation(),
+        using_threads(cores),
+        serial_blas(),
+        showing_progress(progressbar) as progress,
+    ):
+        yield Runner(progress, executor)

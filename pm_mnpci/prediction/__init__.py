@@ -1,0 +1,1 @@
+"""Probabilities, scenarios, slopes and simulation, from a record. It needs no estimator."""

@@ -1,0 +1,114 @@
+"""Labelled probabilities, shares, and how well they match observed choices."""
+
+import numpy as np
+import pandas as pd
+from numpy import ndarray
+
+from pm_mnpci.data import ChoiceData, weights_of
+from pm_mnpci.errors import InputError
+from pm_mnpci.kernels.blocking import from_blocks
+from pm_mnpci.kernels.integration import Rule
+from pm_mnpci.prediction import propagation
+from pm_mnpci.prediction.probabilities import COARSE, Predictor, chunk_size, chunks, probabilities
+from pm_mnpci.prediction.propagation import Evaluate, Statistic
+from pm_mnpci.problem.layout import Layout
+from pm_mnpci.record.estimate import Z_95
+from pm_mnpci.record.record import Record
+
+
+def predict(
+    layout: Layout,
+    values: ndarray,
+    data: ChoiceData,
+    draws: ndarray | None = None,
+    details: bool = False,
+) -> pd.DataFrame:
+    """A row per situation and available alternative. With `draws`, intervals too."""
+    size = chunk_size(layout, 6 if details else 1)
+    if draws is not None:
+        size = min(size, 20_000 // len(layout.alternatives))
+    pieces = [_columns(layout, values, chunk, draws, details) for chunk in chunks(data, size)]
+    rows, places = np.nonzero(data.available)
+    labels = {
+        "situation": data.situations[rows],
+        "alternative": np.array(layout.alternatives, dtype=object)[places],
+    }
+    numbers = {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
+    return pd.DataFrame(labels | numbers, copy=False)
+
+
+def _columns(
+    layout: Layout, values: ndarray, data: ChoiceData, draws: ndarray | None, details: bool
+) -> dict[str, ndarray]:
+    predictor = Predictor.of(layout, data, values)
+    logs = predictor.log_probabilities(values)
+    columns = {"probability": np.exp(logs)}
+    if draws is not None:
+        # The few points' error is taken out as a factor, which suits small probabilities.
+        correction = np.zeros(logs.shape)
+        np.subtract(
+            logs, predictor.log_probabilities(values, COARSE), correction, where=data.available
+        )
+        drawn = [predictor.log_probabilities(draw, COARSE) + correction for draw in draws]
+        limits = propagation.spread(np.exp(np.reshape(drawn, (-1, *logs.shape))))[1:]
+        columns["lower"], columns["upper"] = np.minimum(limits, 1.0)
+    if details:
+        columns["utility"] = from_blocks(predictor.design.utilities(values), data.n_situations)
+        for part in layout.parts:
+            columns |= part.details(predictor.design, values)
+        if data.chosen is not None:
+            columns["chosen"] = chosen_flags(data).astype(int)
+    return {name: cells[data.available] for name, cells in columns.items()}
+
+
+def chosen_flags(data: ChoiceData) -> ndarray:
+    assert data.chosen is not None
+    return data.chosen[:, None] == np.arange(len(data.alternatives))
+
+
+def alternatives_index(layout: Layout) -> pd.Index:
+    return pd.Index(layout.alternatives, name="alternative")
+
+
+def shares(record: Record, data: ChoiceData) -> pd.DataFrame:
+    def prepare(chunk: ChoiceData) -> Evaluate:
+        predictor = Predictor.of(record.layout, chunk, record.estimate.values)
+
+        def evaluate(values: ndarray, rule: Rule) -> tuple[ndarray, ...]:
+            return predictor.probabilities(values, rule), weights_of(chunk)
+
+        return evaluate
+
+    statistic = Statistic(prepare, lambda cells, weights: weights @ cells / weights.sum())
+    estimate, draws = propagation.with_draws(record, data, statistic)
+    table = propagation.table(estimate, draws.clip(0, 1), alternatives_index(record.layout))
+    if data.chosen is not None:
+        table["observed"] = statistic.finish(chosen_flags(data), weights_of(data))
+    return table
+
+
+def calibration(record: Record, data: ChoiceData, bins: int = 10) -> pd.DataFrame:
+    """How often alternatives were chosen, by their predicted probability, with Wilson intervals."""
+    if data.chosen is None:
+        raise InputError("Calibration needs observed choices. Give data with the choice column.")
+    offered = data.available & (data.available.sum(axis=1, keepdims=True) > 1)
+    own = record.weights(data).take(np.nonzero(offered)[0])
+    predicted = probabilities(record.layout, record.estimate.values, data)[offered]
+    place = np.minimum((predicted * bins).astype(int), bins - 1)
+    total, squares, expected, seen = (
+        np.bincount(place, own.values * factor, bins)
+        for factor in (1.0, own.each, predicted, chosen_flags(data)[offered])
+    )
+    used = total > 0
+    observed, count = seen[used] / total[used], total[used] ** 2 / squares[used]
+    pull = Z_95**2 / count
+    centre = (observed + pull / 2) / (1 + pull)
+    half = np.sqrt(pull * np.maximum(observed * (1 - observed), 0) + pull**2 / 4) / (1 + pull)
+    return pd.DataFrame(
+        {
+            "predicted": expected[used] / total[used],
+            "observed": observed,
+            "lower": centre - half,
+            "upper": centre + half,
+        }
+    )

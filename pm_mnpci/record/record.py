@@ -1,0 +1,77 @@
+"""A fit with the model and data that it belongs to. Everything reported is a function of this."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy import ndarray
+
+from pm_mnpci.data import ChoiceData, read_like
+from pm_mnpci.data.weights import Weights
+from pm_mnpci.errors import InputError
+from pm_mnpci.parts.shared.kinds import UNIDENTIFIED
+from pm_mnpci.problem.layout import Layout
+from pm_mnpci.problem.quantities import Quantities
+from pm_mnpci.record.estimate import Estimate, Facts
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """`layout.spec.data` says how the data was read. `data` is None if it was saved without."""
+
+    layout: Layout
+    estimate: Estimate
+    data: ChoiceData | None
+
+    @property
+    def facts(self) -> Facts:
+        return self.estimate.facts
+
+    @cached_property
+    def quantities(self) -> Quantities:
+        return Quantities(self.layout)
+
+    @property
+    def undetermined(self) -> bool:
+        """Whether some quantity has no standard error. The draws then leave its uncertainty out."""
+        return bool((self.estimate.table["status"] == UNIDENTIFIED).any())
+
+    def weights(self, data: ChoiceData) -> Weights:
+        return Weights.of(self.layout.spec, data)
+
+    def own_data(self, purpose: str) -> ChoiceData:
+        if self.data is None:
+            raise InputError(
+                f"This result was saved without its data, which is needed for {purpose}. "
+                "Give the data, or save the result with it."
+            )
+        return self.data
+
+    def data_for(self, source: object, purpose: str) -> ChoiceData:
+        """A path, a table or ChoiceData, read as the fit's data was; by default, that data."""
+        if source is None:
+            return self.own_data(purpose)
+        assert self.layout.spec.data is not None
+        return read_like(self.layout.spec.data, self.layout.alternatives, source)
+
+    def draws(self, most: int | None = None) -> ndarray:
+        """The layout's values [draw, value], evenly thinned. Empty if the errors failed."""
+        draws = self.estimate.draws.reshape(-1, self.layout.size)
+        if most is None or len(draws) <= most:
+            return draws
+        return draws[np.linspace(0, len(draws) - 1, most).round().astype(int)]
+
+    @property
+    def criteria(self) -> dict[str, float | None]:
+        """AIC, BIC and rho-squared. A posterior has no maximum, so it has no AIC or BIC."""
+        facts, value = self.facts, self.facts.log_likelihood
+        if value is None:
+            return {"aic": None, "bic": None, "rho_squared": None}
+        at_maximum, deviance = facts.method != "nuts", -2 * value / facts.mean_weight
+        return {
+            "aic": 2 * facts.n_parameters + deviance if at_maximum else None,
+            "bic": facts.n_parameters * float(np.log(facts.n_choices)) + deviance
+            if at_maximum
+            else None,
+            "rho_squared": 1 - value / facts.null_log_likelihood,
+        }

@@ -1,0 +1,139 @@
+"""A fit as plain text, the same on any terminal."""
+
+import io
+import textwrap
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from pm_mnpci.errors import printable
+from pm_mnpci.parts import KINDS
+from pm_mnpci.parts.memberships.attributes import Memberships
+from pm_mnpci.parts.shared.kinds import kind_of
+from pm_mnpci.record.record import Record
+from pm_mnpci.report import estimate_tables
+
+WIDTH = 100
+_RULED_HEADER = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
+METHODS = {"mle": "maximum likelihood", "map": "maximum a posteriori", "nuts": "NUTS"}
+UNDETERMINED = (
+    "The data do not determine some parameters. Intervals of predictions leave that out, so they "
+    "may be far too narrow."
+)
+
+
+def number(value: object) -> str:
+    """Four significant digits, or more where the whole part needs them."""
+    if not isinstance(value, float | np.floating):
+        return "" if value is None else str(value)
+    real = float(value) + 0.0
+    if np.isnan(real):
+        return "-"
+    return f"{real:.1f}" if 100 <= abs(real) < 1e9 else f"{real:.4g}"
+
+
+def table_text(frame: pd.DataFrame, title: str | None = None) -> str:
+    grid = Table(box=_RULED_HEADER, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+    flat = frame.reset_index()
+    for label, column in flat.items():
+        side = "right" if pd.api.types.is_numeric_dtype(column) else "left"
+        grid.add_column(Text(printable(str(label))), justify=side, no_wrap=True)  # type: ignore[arg-type]
+    for row in flat.itertuples(index=False):
+        grid.add_row(*(Text(printable(number(value))) for value in row))
+    buffer = io.StringIO()
+    Console(file=buffer, width=100_000, color_system=None, force_jupyter=False).print(grid)
+    lines = [line.rstrip() for line in buffer.getvalue().splitlines()]
+    return "\n".join([printable(title), *lines] if title else lines)
+
+
+def paragraph(text: str, first: str = "", rest: str | None = None) -> str:
+    indent = " " * len(first) if rest is None else rest
+    return textwrap.fill(
+        printable(text),
+        WIDTH,
+        initial_indent=first,
+        subsequent_indent=indent,
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+
+
+def statements(said: Mapping[str, str]) -> str:
+    width = max(map(len, said), default=0)
+    return "\n".join(paragraph(text, f"  {key:<{width}}  ") for key, text in said.items())
+
+
+def warnings_text(warnings: tuple[str, ...]) -> str:
+    return "\n".join(["Warnings", *(paragraph(text, "  ! ") for text in warnings)])
+
+
+def headline(record: Record) -> list[str]:
+    """The verdict, the size of the problem, and the figures of fit."""
+    facts, criteria = record.facts, record.criteria
+    verdict = "converged" if facts.converged else "NOT CONVERGED"
+    family = "Choquet probit" if record.layout.spec.choquet else "Multinomial probit"
+    value = "not finite" if facts.log_likelihood is None else f"{facts.log_likelihood:.3f}"
+    figures, counted = [f"log-likelihood {value}"], ""
+    if record.layout.spec.weight_kind == "counts":
+        counted = f" that hold {facts.n_choices:,.0f} choices"
+    for key, label, digits in (
+        ("aic", "AIC", 1),
+        ("bic", "BIC", 1),
+        ("rho_squared", "rho-squared", 3),
+    ):
+        if criteria[key] is not None:
+            figures.append(f"{label} {criteria[key]:.{digits}f}")
+    return [
+        f"{family} by {METHODS[facts.method]}: {verdict}",
+        f"{facts.n_situations:,} situations{counted}, {facts.n_parameters} free parameters",
+        ", ".join(figures),
+    ]
+
+
+def sections(record: Record) -> dict[str, pd.DataFrame]:
+    """The tables of estimates, by title."""
+    found = {}
+    for title in dict.fromkeys(kind.title for kind in KINDS.values() if kind.title):
+        kinds = (kind.name for kind in KINDS.values() if kind.title == title)
+        table = estimate_tables.of_kinds(record, *kinds).rename(
+            columns={"lower": "lower 95%", "upper": "upper 95%"}
+        )
+        if len(table):
+            found[title] = table if (table["status"] != "").any() else table.drop(columns="status")
+    moving = [x.name for x in record.layout.part(Memberships).sets if x.has_covariates]
+    if record.data is not None and moving:
+        spread = estimate_tables.cutoff_distribution(record, (10, 25, 50, 75, 90))
+        spread = spread[spread.index.isin(moving, level="attribute")]
+        found["Cut-offs over the sample, by percentile"] = spread.add_suffix("%")
+    return found
+
+
+def posterior_check(first: Record, second: Record) -> tuple[str, pd.DataFrame]:
+    """A verdict on an optimum beside its posterior, and the table behind it."""
+    check = estimate_tables.beside_posterior(first, second)
+    shown = check[[KINDS[kind_of(name)].title is not None for name in check.index]]
+    verdict = (
+        f"The optimum and the posterior disagree on {shown['disagree'].sum()} of {len(shown)} "
+        "quantities. There the normal approximation fails or the prior matters: report the "
+        "posterior's interval, with its prior."
+        if shown["disagree"].any()
+        else f"The optimum and the posterior agree on all {len(shown)} quantities."
+    )
+    if not (first.facts.converged and second.facts.converged):
+        verdict = f"One of the two DID NOT CONVERGE, so this proves little. {verdict}"
+    shown = shown.drop(columns=["width_ratio", "disagree"])
+    short = {name: name.rpartition("_")[0] for name in shown if name.endswith("_estimate")}
+    return verdict, shown.rename(columns=short)
+
+
+def describe(record: Record) -> str:
+    facts, parts = record.facts, ["\n".join(headline(record))]
+    if facts.warnings:
+        parts.append(warnings_text(facts.warnings))
+    parts += [table_text(table, title) for title, table in sections(record).items()]
+    return "\n\n".join([*parts, "Assumed\n" + statements(facts.assumed)])

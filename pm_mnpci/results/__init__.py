@@ -1,1 +1,0 @@
-"""What is made of a fit: tables, prediction, effects, comparison and storage."""

@@ -1,0 +1,214 @@
+import errno
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import arviz as az
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from pandas.testing import assert_frame_equal
+
+import pm_mnpci as mnp
+from tests import cases, reference, samples
+
+SAVED = Path(__file__).parent / "saved"
+
+
+@pytest.fixture(scope="module")
+def original(tmp_path_factory):
+    path = tmp_path_factory.mktemp("saved") / "result.nc"
+    samples.fit().save(path)
+    return path
+
+
+@pytest.fixture
+def file(original, tmp_path):
+    return Path(shutil.copy(original, tmp_path))
+
+
+def without_draws():
+    return samples.altered(samples.weighted_sum(), draws=False, converged=False)
+
+
+@pytest.mark.parametrize("make", [samples.fit, samples.posterior, without_draws])
+def test_a_loaded_result_gives_the_same(make, tmp_path):
+    result = make()
+    result.save(tmp_path / "a.nc")
+    mnp.load(tmp_path / "a.nc").save(tmp_path / "b.nc")
+    loaded = mnp.load(tmp_path / "b.nc")
+    assert repr(loaded) == repr(result)
+    assert loaded.to_dict() == result.to_dict()
+    for table in (
+        mnp.Result.summary,
+        mnp.Result.starts,
+        lambda own: own.predict(details=True),
+        lambda own: own.predict(samples.survey().tail(30)),
+        lambda own: own.effects("toll[car] * 3"),
+        lambda own: mnp.compare([own]),
+    ):
+        assert_frame_equal(table(loaded), table(result), check_exact=True)
+
+
+def test_odd_names_survive(tmp_path):
+    samples.twelve().save(tmp_path / "odd.nc")
+    loaded = mnp.load(tmp_path / "odd.nc")
+    assert_frame_equal(loaded.predict(details=True), samples.twelve().predict(details=True))
+
+
+def test_plain_arviz_opens_it(file):
+    opened = az.from_netcdf(str(file))
+    assert list(opened.posterior["attribute"].values) == ["cost", "time"]
+    assert "NOT a posterior" in opened.posterior.attrs["draws"]
+    assert len(az.summary(opened, var_names=["shapley"], kind="stats")) == 2
+
+
+def test_only_the_models_columns_are_kept(file):
+    with xr.open_dataset(file, group="constant_data", engine="h5netcdf") as data:
+        names = {column[0] for column in json.loads(data.attrs["layout"])["columns"]}
+    assert names == {"fare", "toll", "time", "kind"}
+
+
+def test_saved_without_data(tmp_path):
+    result, path = samples.posterior(), tmp_path / "public.nc"
+    result.save(path, data=False)
+    with xr.open_datatree(path, engine="h5netcdf") as tree:
+        assert not any("situation" in group.dims for group in tree.subtree)
+    loaded = mnp.load(path)
+    assert_frame_equal(loaded.predict(samples.survey()), result.predict())
+    for use in (loaded.predict, loaded.shares, loaded.cross_validate, loaded.predictive):
+        with pytest.raises(mnp.InputError, match="saved without its data"):
+            use()
+
+
+def test_a_failed_write_leaves_the_earlier_file_whole(file, monkeypatch):
+    def fail(descriptor):
+        raise OSError(errno.ENOSPC, "full")
+
+    before = file.read_bytes()
+    monkeypatch.setattr(os, "fsync", fail)
+    with pytest.raises(mnp.InputError, match="No space left"):
+        samples.weighted_sum().save(file)
+    assert file.read_bytes() == before
+    assert list(file.parent.iterdir()) == [file]
+
+
+def test_a_private_file_stays_private(file):
+    file.chmod(0o600)
+    samples.weighted_sum().save(file)
+    assert file.stat().st_mode & 0o777 == 0o600
+
+
+@pytest.mark.parametrize("name", [".", "nowhere/result.nc"])
+def test_unwritable_paths(tmp_path, name):
+    with pytest.raises(mnp.InputError, match="Cannot write"):
+        samples.fit().save(tmp_path / name)
+
+
+def edit_a_value(file):
+    with h5py.File(file, "r+") as opened:
+        opened["mnpci/values"][0] += 1
+
+
+def raise_the_version(file):
+    with h5py.File(file, "r+") as opened:
+        opened.attrs["format_version"] = 99
+
+
+@pytest.mark.parametrize(
+    ("spoil", "said"),
+    [
+        (Path.unlink, "Cannot read"),
+        (lambda file: file.write_text("a,b\n1,2\n"), "not a saved result"),
+        (lambda file: file.write_bytes(file.read_bytes()[:50_000]), "damaged"),
+        (edit_a_value, "checksum"),
+        (lambda file: xr.Dataset({"a": 1}).to_netcdf(file, engine="h5netcdf"), "not a result of"),
+        (raise_the_version, "version 99.*Upgrade"),
+    ],
+)
+def test_unusable_files(file, spoil, said):
+    spoil(file)
+    with pytest.raises(mnp.InputError, match=said):
+        mnp.load(file)
+
+
+@pytest.mark.parametrize("mode", ["r", "r+"])
+def test_a_file_that_another_process_holds_opens_and_is_replaced(file, mode):
+    hold = f"import h5py; held = h5py.File({str(file)!r}, {mode!r}); print(flush=True); input()"
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", hold], **pipes) as holder:
+        holder.stdout.readline()
+        assert mnp.load(file).to_dict() == samples.fit().to_dict()
+        samples.weighted_sum().save(file)
+        assert mnp.load(file).to_dict() == samples.weighted_sum().to_dict()
+        holder.communicate(b"\n")
+
+
+def test_a_file_system_without_locks_or_flushing(tmp_path, monkeypatch):
+    opening = h5py.File.__init__
+
+    def without_locks(self, name, *arguments, **options):
+        if isinstance(name, str | os.PathLike):
+            raise OSError(errno.ENOLCK, "unable to lock file")
+        opening(self, name, *arguments, **options)
+
+    def unsupported(descriptor):
+        raise OSError(errno.EINVAL, "cannot flush")
+
+    monkeypatch.setattr(h5py.File, "__init__", without_locks)
+    monkeypatch.setattr(os, "fsync", unsupported)
+    samples.fit().save(tmp_path / "a.nc")
+    assert mnp.load(tmp_path / "a.nc").to_dict() == samples.fit().to_dict()
+
+
+@pytest.mark.parametrize(
+    ("owner", "name", "error", "said"),
+    [
+        (Path, "open", PermissionError(errno.EACCES, "Permission denied"), "Get permission"),
+        (Path, "open", OSError(errno.EMFILE, "Too many open files"), "Too many open files"),
+        (xr, "open_datatree", MemoryError(), "too little memory"),
+        (xr, "open_datatree", OSError("Can't read (memory allocation failed)"), "little memory"),
+    ],
+)
+def test_a_whole_file_is_not_called_damaged(file, monkeypatch, owner, name, error, said):
+    def fail(*arguments, **options):
+        raise error
+
+    with monkeypatch.context() as patch, pytest.raises(mnp.InputError, match=said) as caught:
+        patch.setattr(owner, name, fail)
+        mnp.load(file)
+    assert "is damaged" not in str(caught.value)
+
+
+@pytest.mark.parametrize("package", ["h5py", "h5netcdf"])
+def test_a_missing_package_is_named(file, monkeypatch, package):
+    monkeypatch.setitem(sys.modules, package, None)
+    with pytest.raises(mnp.InputError, match=f"needs a package.*{package}"):
+        mnp.load(file)
+
+
+def test_format_1_still_opens():
+    """The file is a fit of the shipped survey. It must never be written again."""
+    result = mnp.load(SAVED / "format_1.nc")
+    value = result.summary()["estimate"]
+    frame = pd.read_csv(Path(mnp.__file__).parent / "demo" / "modechoice.csv")
+    frame = frame.sort_values(["individual", "mode"])
+    low, gap = value["cutoff[hours:a]"], value["cutoff[hours:b]"] - value["cutoff[hours:a]"]
+    gap = gap * np.exp(value["cutoff_effect[hours:b:hinc]"] * frame["hinc"])
+    h = [(1 - (frame["invt"] / 60 - low) / gap).clip(0, 1), (1 - frame["ttme"] / 75).clip(0, 1)]
+    capacity = np.array([0, value["capacity[hours]"], value["capacity[ttme]"], 1])
+    utility = value["scale"] * cases.choquet(np.stack(h, axis=-1), capacity).reshape(210, 4)
+    utility += [value["asc[air]"], value["asc[bus]"], 0, value["asc[train]"]]
+    chosen = frame["choice"].to_numpy().reshape(210, 4).argmax(axis=1)
+    exact = reference.independent_log_probability(utility, chosen, np.full(4, 0.5))
+    assert result.log_likelihood == pytest.approx(exact.sum(), abs=0.01)
+    for source in (None, frame):
+        table = result.predict(source, details=True).query("chosen == 1")
+        np.testing.assert_allclose(table["probability"], np.exp(exact), atol=3e-4)
+    assert result.shares()["lower"].notna().all()
+    assert b"modechoice" not in (SAVED / "format_1.nc").read_bytes()
