@@ -15,23 +15,24 @@ _HEAVIEST_DRAW = 0.1  # the share of all weight that one draw may carry without 
 
 
 def leave_one_out(record: Record) -> dict[str, float]:
-    """One choice leaves at a time, also from a counted row. Its score counts with its weight."""
+    """One choice leaves at a time, also from a counted row. A sampling weight stays in its term."""
     if record.estimate.log_likelihood is None:
         return {}
     data = record.own_data("LOO")
     weights = record.weights(data)
     rows = np.flatnonzero((weights.copies > 0) & (data.available.sum(axis=1) > 1))
     weights = weights.take(rows)
-    log_p = np.ascontiguousarray(record.estimate.log_likelihood[..., rows] / weights.values)
-    log_ratios, unreliable = _importance_ratios(record, log_p * weights.each)
-    held_out = logsumexp(log_ratios + log_p, axis=(0, 1))
-    fitted = logsumexp(log_p, axis=(0, 1)) - np.log(log_p[..., 0].size)
-    mean, scale = np.average(held_out, weights=weights.values), record.facts.mean_weight
+    copies, scale = weights.copies, record.facts.mean_weight
+    terms = np.ascontiguousarray(record.estimate.log_likelihood[..., rows] / copies)
+    log_ratios, unreliable = _importance_ratios(record, terms)
+    held_out = logsumexp(log_ratios + terms, axis=(0, 1))
+    fitted = logsumexp(terms, axis=(0, 1)) - np.log(terms[..., 0].size)
+    squares = (held_out - np.average(held_out, weights=copies)) ** 2
     return {
-        "elpd_loo": float(weights.values @ held_out / scale),
-        "loo_error": float(np.sqrt(weights.values * weights.each @ (held_out - mean) ** 2 / scale)),
-        "p_loo": float(weights.values @ (fitted - held_out)),
-        "loo_unreliable": float(weights.copies @ unreliable),
+        "elpd_loo": float(copies @ held_out / scale),
+        "loo_error": float(np.sqrt(copies @ squares / scale)),
+        "p_loo": float(copies @ (fitted - held_out)),
+        "loo_unreliable": float(copies @ unreliable),
     }
 
 

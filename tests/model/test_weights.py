@@ -144,7 +144,7 @@ def test_arviz_sees_each_counted_choice_also_after_saving(tmp_path):
     )
 
 
-def test_loo_weights_each_held_out_log_probability():
+def test_loo_scores_each_term_of_the_weighted_likelihood():
     """One constant, so each posterior without one choice is a sum over a grid."""
     rng = np.random.default_rng(0)
     chosen, weights = (rng.random(40) < 0.7) * 1, rng.choice([1.0, 6.0], 40)
@@ -152,7 +152,9 @@ def test_loo_weights_each_held_out_log_probability():
     grid, weights = np.linspace(-4, 4, 2001), weights / weights.mean()
     log_p = stats.norm.logcdf(np.outer(2 * chosen - 1, grid))
     without = weights @ log_p + stats.norm.logpdf(grid, 0, 5) - weights[:, None] * log_p
-    exact = weights @ (special.logsumexp(without + log_p, 1) - special.logsumexp(without, 1))
+    exact = (
+        special.logsumexp(without + weights[:, None] * log_p, 1) - special.logsumexp(without, 1)
+    ).sum()
     posterior = mnp.Model(data).sample(2000, chains=2, cores=1, effort=0)
     assert mnp.compare([posterior]).iloc[0]["elpd_loo"] == pytest.approx(exact, abs=0.12)
     assert any("unequal sampling weights" in warning for warning in posterior.warnings)
