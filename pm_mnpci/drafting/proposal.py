@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from pm_mnpci.data.choice_data import ChoiceData
+from pm_mnpci.data.imputation import imputation_warnings
 from pm_mnpci.drafting.guessed_keys import Layout, usable, varying_columns
 from pm_mnpci.errors import InputError
 from pm_mnpci.problem.quick_logit import centred, constants, fit_logit, spread_sample
@@ -72,6 +73,9 @@ def _term(data: ChoiceData, name: str, rows: np.ndarray) -> Term:
         numbers = data.numeric(name, places)
     except InputError:
         term.doubt = "some values are missing or not numbers; `mnpci check` shows where"
+        return term
+    if imputation_warnings(data, {name: places}):
+        term.doubt = "it looks imputed for the alternatives not chosen, and gives the choice away"
         return term
     term.columns = numbers[rows, :, None]
     distinct = np.unique(numbers[has_value])

@@ -1,4 +1,5 @@
 import tomllib
+from importlib.resources import files
 
 import numpy as np
 import pandas as pd
@@ -172,3 +173,10 @@ def test_public_surveys(shared_data, file, size, worse):
     assert model["linear"]["constants"] is (file != "electricity.csv")
     if file == "swissmetro.dat":
         assert model["data"]["alternatives"] == {"TRAIN": 1, "SM": 2, "CAR": 3}
+
+
+def test_a_column_that_gives_the_choice_away_is_commented_out():
+    text = draft_model(files("pm_mnpci") / "demo" / "modechoice.csv")
+    model = tomllib.loads(text)
+    assert "ttme" not in [*model["choquet"]["attributes"], *model["linear"].get("generic", [])]
+    assert "looks imputed" in text
