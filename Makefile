@@ -17,11 +17,11 @@ test: $(VENV)/.installed-test
 	$(BIN)/python -m pytest -q -n auto --dist worksteal
 
 test-slow: $(VENV)/.installed-test
-	$(BIN)/python -m pytest -q -m slow
+	$(BIN)/python -m pytest -q -n auto --dist worksteal -m slow
 
 test-lowest: $(LOWEST)/.installed
 	$(LOWEST)/bin/mnpci demo
-	$(LOWEST)/bin/python -m pytest -q $(LOWEST_TESTS)
+	$(LOWEST)/bin/python -m pytest -q -n auto $(LOWEST_TESTS)
 
 lint: $(VENV)/.installed-lint
 	$(BIN)/ruff check .
