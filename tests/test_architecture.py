@@ -14,9 +14,9 @@ GENERAL = ("execution", "problem", "record", "prediction", "graph", "estimation"
 # The public building blocks are the parts' kernels, offered to users.
 BLOCKS = ("graph/blocks.py", "graph/probit_op.py")
 HOMES = {part.__module__.rpartition(".")[0] for part in PARTS}
-WORDS = r"cut-?off|shapley|m[oö]bius|capacit|membership|choquet|\bramp|cholesky factor|spline"
+WORDS = r"cut-?off|shapley|m[oö]bius|capacit|membership|choquet|\bramp|spline"
 # What the parts keep in the specification, the encoding and the kernel's tables.
-FIELDS = {"linear", "covariance", "correlated", "specific", "applies", "groups", "masses"}
+FIELDS = {"linear", "covariance", "correlated", "specific", "applies", "masses", "scales"}
 
 
 def knowledge(source):

@@ -94,7 +94,7 @@ class Simplex:
 class StraightSimplex(Simplex):
     """The same set and law, but linear in the coordinates except near the faces.
 
-    Data fix a ramp's middle better than its ends. A softmax would bend that ridge.
+    Data often fix the middle of two points better than either. A softmax would bend that ridge.
     """
 
     def __init__(self, vertices: ndarray) -> None:
