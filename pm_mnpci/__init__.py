@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from pm_mnpci.spec.priors import Priors as Priors
     from pm_mnpci.spec.shapes import Decreasing as Decreasing
     from pm_mnpci.spec.shapes import Increasing as Increasing
+    from pm_mnpci.spec.shapes import Monotone as Monotone
+    from pm_mnpci.spec.shapes import Ordered as Ordered
     from pm_mnpci.spec.shapes import Trapezoidal as Trapezoidal
     from pm_mnpci.spec.shapes import Triangular as Triangular
     from pm_mnpci.spec.simulation import Simulation as Simulation
@@ -41,6 +43,8 @@ _HOMES = {
     "InputError": "errors",
     "Linear": "spec.utility_keys",
     "Model": "model.model",
+    "Monotone": "spec.shapes",
+    "Ordered": "spec.shapes",
     "Parameters": "spec.specification",
     "Prior": "spec.priors",
     "Priors": "spec.priors",

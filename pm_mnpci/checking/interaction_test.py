@@ -13,8 +13,8 @@ from numpy.random import Generator
 from pm_mnpci.data.weights import Choices, tally
 from pm_mnpci.errors import InputError
 from pm_mnpci.estimation.objective import Objective
+from pm_mnpci.estimation.search.multistart import short_search
 from pm_mnpci.estimation.search.stages import INTERRUPTED, Options, find_maximum
-from pm_mnpci.estimation.uncertainty.bootstrap import short_search
 from pm_mnpci.execution.tasks import Runner
 from pm_mnpci.prediction.simulated_choices import choose
 from pm_mnpci.problem.likelihood import Likelihood
@@ -64,12 +64,15 @@ def _problems(record: Record) -> tuple[Problem, Problem]:
             "and an `order` above 1."
         )
     full = Problem.of(spec, data, record.layout.encoding)
+    learned = full.space.arranged_as(record.estimate.values).arrangement
     simpler = additive.spec.replace(
         parameters=spec.parameters.replace(start={}),
         priors=spec.priors.replace(parameters={}),
     )
     try:
-        return Problem.of(simpler, data, record.layout.encoding), full
+        return Problem.of(simpler, data, record.layout.encoding).arranged(learned), full.arranged(
+            learned
+        )
     except InputError as error:
         raise InputError(
             f"The model without interactions cannot keep what [parameters] fixes or ties. {error}"
@@ -79,7 +82,9 @@ def _problems(record: Record) -> tuple[Problem, Problem]:
 def interaction_test(record: Record, replicates: int, seed: int, runner: Runner) -> pd.Series:
     additive, full = _problems(record)
     choices = full.weights.choices("the test of interactions")
-    found = find_maximum(additive, Options(additive.spec.estimation.effort, seed), runner)
+    found = find_maximum(
+        additive, Options(additive.spec.estimation.effort, seed, learning=False), runner
+    )
     if found.failure == INTERRUPTED:
         raise KeyboardInterrupt
     points = max(found.objective.likelihood.rule.points // 4, _POINTS)

@@ -74,18 +74,26 @@ def effects(
             metavar="COST", help="Give willingness to pay in this column's units instead."
         ),
     ] = None,
+    importance: Annotated[
+        bool, typer.Option("--importance", help="Give each column's importance instead.")
+    ] = False,
     data: DataFile = None,
     out: TableFile = None,
 ) -> None:
     """Show what changes do to the shares; by default, the elasticities."""
-    if sum([bool(change), marginal, wtp is not None]) > 1:
-        raise InputError("--change, --marginal and --wtp give different tables. Keep one.")
+    if sum([bool(change), marginal, wtp is not None, importance]) > 1:
+        raise InputError(
+            "--change, --marginal, --wtp and --importance give different tables. Keep one."
+        )
     _check_out(out, result_file, data)
     result = _load(result_file)
     own = _read(result, data)
     with _warnings_last():
-        table = _scenario(result, change, own) if change else _slopes(result, own, marginal, wtp)
-        _notes(table.attrs["notes"])
+        if change:
+            table = _scenario(result, change, own)
+        else:
+            table = _importance(result, own) if importance else _slopes(result, own, marginal, wtp)
+        _notes(table.attrs.get("notes", ()))
     _finish(table, out, result)
 
 
@@ -99,6 +107,14 @@ def _scenario(
     print(table_text(shown, f"Shares under {'; '.join(change)}, with the change's 95% interval"))
     spread = result.effect_distribution(change, data)["change"].unstack("alternative")
     print("\n" + table_text(spread[table.index], "Change in probability over the sample"))
+    return table
+
+
+def _importance(result: "mnp.Result", data: "mnp.ChoiceData | None") -> "pd.DataFrame":
+    from pm_mnpci.report.text import IMPORTANCE, table_text
+
+    table = result.importance(data)
+    print(table_text(table, IMPORTANCE))
     return table
 
 

@@ -8,6 +8,7 @@ from pm_mnpci.report.text import paragraph
 def how_to_read(weighted_sum: Result, choquet: Result) -> str:
     shapley, pairs = choquet.shapley()["estimate"], choquet.interactions()
     top, cutoffs = label_of(shapley.idxmax()), choquet.cutoffs()["estimate"]
+    importance = choquet.importance()["estimate"]
     pair = pairs.loc[pairs["estimate"].abs().idxmax()]
     support = "the data do not determine it"
     if pair[["lower", "upper"]].notna().all():
@@ -22,8 +23,9 @@ def how_to_read(weighted_sum: Result, choquet: Result) -> str:
         f"{choquet.log_likelihood:.1f}. AIC charges for the extra parameters, and lower is better: "
         f"{weighted_sum.aic:.1f} for the weighted sum, {choquet.aic:.1f} for the Choquet model. "
         f"It favours {better}.",
-        f"Shapley values share importance among the attributes, and sum to 1. {top} has the "
-        f"largest estimate, {shapley.max():.2f}.",
+        f"Importance says what moves these choices: {importance.idxmax()} has the largest share, "
+        f"{importance.max():.2f}. A Shapley value is a share of the way from all attributes at "
+        f"their worst to all at their best: {top} has the largest, {shapley.max():.2f}.",
         "A positive interaction means that both attributes must be good; a negative one, that "
         f"either will do. Here {label_of(pair.name)} is {pair['estimate']:.2f}, and {support}.",
         "Cut-offs bound the stretch in which people trade off. Here they are given, not found: "

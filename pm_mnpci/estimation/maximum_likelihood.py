@@ -9,7 +9,7 @@ from numpy import ndarray
 from pm_mnpci.data import fingerprint
 from pm_mnpci.data.weights import Choices
 from pm_mnpci.estimation import fit_warnings
-from pm_mnpci.estimation.search import starts_report
+from pm_mnpci.estimation.search import arrangements, starts_report
 from pm_mnpci.estimation.search.stages import INTERRUPTED, Maximum, Options, find_maximum
 from pm_mnpci.estimation.uncertainty import intervals, standard_errors
 from pm_mnpci.estimation.uncertainty.bootstrap import bootstrap
@@ -35,11 +35,12 @@ class _Uncertainty:
 def estimate_optimum(
     problem: Problem, options: Options, kind: str, replicates: int, runner: Runner
 ) -> Estimate:
-    kind, space = standard_errors.resolve_kind(kind, problem), problem.space
+    kind = standard_errors.resolve_kind(kind, problem)
     resampled = (
         problem.weights.choices("the bootstrap", problem.respondents) if replicates else None
     )
     found = find_maximum(problem, options, runner)
+    problem, space = found.problem, found.problem.space
     likelihood, parameters = found.objective.likelihood, found.parameters
     known = _Uncertainty(intervals.point_table(space, parameters), np.empty((0, len(parameters))))
     value = found.precision.log_likelihood if found.precision else likelihood.value(parameters)
@@ -55,10 +56,13 @@ def estimate_optimum(
         known.warnings.append(fit_warnings.about_kinks(problem))
     starts = starts_report.starts_table(found)
     assumed = about_model(problem) | starts_report.about_search(found, starts)
+    assumed |= arrangements.what_was_learned(found.trials)
     assumed["standard errors"] = known.method
     if options.penalised:
         assumed["priors"] = describe_priors(space)
-        assumed["MAP coordinates"] = "; ".join(part.coordinates for part in space.parts)
+        assumed["MAP coordinates"] = "; ".join(
+            x.coordinates for x in space.parts if x.part.positions
+        )
     facts = Facts(
         method="map" if options.penalised else "mle",
         converged=found.failure is None,
@@ -71,6 +75,7 @@ def estimate_optimum(
         warnings=(
             *starts_report.search_warnings(found, starts, known.table),
             *problem.warnings,
+            *arrangements.doubts(found.trials),
             *known.warnings,
         ),
         assumed=assumed,

@@ -18,13 +18,13 @@ import pytensor.tensor as pt
 from numpy.typing import ArrayLike
 
 from pm_mnpci.capacity import rows, subsets
-from pm_mnpci.errors import InputError, unknown
+from pm_mnpci.errors import InputError
 from pm_mnpci.graph.ops import Differentiable
 from pm_mnpci.graph.probit_op import Probit
 from pm_mnpci.kernels.integration import Plan, Rule
 from pm_mnpci.parts.capacities.capacity_maps import capacity_map
 from pm_mnpci.spec.priors import Priors
-from pm_mnpci.spec.shapes import SHAPES
+from pm_mnpci.spec.shapes import Attribute
 
 __all__ = ["capacity_prior", "choquet_integral", "membership", "probit_logp"]
 _MOST_ATTRIBUTES = 10
@@ -77,25 +77,84 @@ def probit_logp(
     return Probit(Plan.of(picks, offered), Rule(points))(utility, matrix)[0]
 
 
-def membership(x: Any, shape: str, cutoffs: Sequence[Any]) -> Any:
+def membership(
+    x: Any,
+    shape: str,
+    cutoffs: Sequence[Any],
+    *,
+    curve: str = "straight",
+    power: Any = None,
+    origin: float = 0.0,
+    knots: Sequence[float] | None = None,
+    heights: Any = None,
+    direction: Any = None,
+    flat: bool = True,
+) -> Any:
     """The membership of `x`. Each point is a number or a tensor that broadcasts against it.
+
+    A "power" `curve` takes its `power`, of `x - origin`. A "spline" takes `knots`, and its
+    `heights` there. With `flat=False` the membership goes on beyond its two points. The shape
+    "monotone" takes a `direction` of 1 or -1. For "ordered", `x` holds codes from 0, and `cutoffs`
+    each level's membership.
 
     >>> membership([2.0, 4.0, 9.0], "decreasing", [3, 7]).eval().tolist()
     [1.0, 0.75, 0.0]
+    >>> membership([2.0, 8.0], "increasing", [1, 4], curve="power", power=0, flat=False).eval()
+    array([0.5, 1.5])
     """
-    if shape not in SHAPES:
-        raise InputError(unknown("shape", shape, SHAPES))
-    names = SHAPES[shape].points
-    points = [pt.as_tensor(point).astype("float64") for point in cutoffs]
-    if len(points) != len(names):
+    # The model file's rules say which of these go together.
+    attribute = Attribute(shape=shape, curve=curve, **({} if flat else {"cutoffs": "none"}))
+    needed = {
+        "power": curve == "power",
+        "knots": curve == "spline",
+        "heights": curve == "spline",
+        "direction": shape == "monotone",
+    }
+    for name, given in zip(needed, (power, knots, heights, direction), strict=True):
+        if needed[name] != (given is not None):
+            verb = "needs" if needed[name] else "takes no"
+            raise InputError(f"A {curve} curve of {shape} shape {verb} `{name}`. Change the call.")
+    if shape == "ordered":
+        return pt.as_tensor(cutoffs).astype("float64")[pt.as_tensor(x).astype("int64")]
+    points, count = (
+        [pt.as_tensor(point).astype("float64") for point in cutoffs],
+        len(attribute.ramps.points),
+    )
+    if len(points) != count:
         raise InputError(
-            f"Found {len(points)} cut-offs, and a {shape} shape has {len(names)}. Give them all."
+            f"Found {len(points)} cut-offs, and a {shape} shape has {count}. Give them all."
         )
 
-    def ramp(low: Any, high: Any) -> Any:
-        return pt.clip((pt.as_tensor(x) - low) / (high - low), 0, 1)
+    def bent(values: Any) -> Any:
+        if curve == "power":
+            return _box_cox(values - origin, pt.as_tensor(power).astype("float64"))
+        return values if knots is None else _line_through(values, np.asarray(knots, float), heights)
 
-    return SHAPES[shape].formula(ramp, *points)
+    def ramp(low: Any, high: Any) -> Any:
+        height = (bent(pt.as_tensor(x).astype("float64")) - bent(low)) / (bent(high) - bent(low))
+        height = pt.clip(height, 0, 1) if flat else height
+        return (1 - pt.cos(np.pi * height)) / 2 if curve == "sine" else height
+
+    rising = attribute.ramps.formula(ramp, *points)
+    return rising if direction is None else 0.5 + direction * (rising - 0.5)
+
+
+def _box_cox(x: Any, power: Any) -> Any:
+    """Near a power of 0 its series stands in, so that the gradient holds there too."""
+    log_x = pt.log(pt.maximum(x, 1e-12))
+    near, exponent = pt.abs(power) < 1e-5, power * log_x
+    series = log_x * (1 + exponent / 2 + exponent**2 / 6)
+    return pt.switch(near, series, pt.expm1(exponent) / pt.switch(near, 1.0, power))
+
+
+def _line_through(x: Any, knots: np.ndarray, heights: Any) -> Any:
+    """Straight from knot to knot, and on beyond the outer ones."""
+    if knots.ndim != 1 or len(knots) < 2 or (np.diff(knots) <= 0).any():
+        raise InputError("Give two or more `knots`, from low to high.")
+    heights = pt.as_tensor(heights).astype("float64")
+    stretch = pt.gt(x[..., None], knots[1:-1]).sum(axis=-1)
+    start, width = pt.as_tensor(knots)[stretch], pt.as_tensor(np.diff(knots))[stretch]
+    return heights[stretch] + (heights[stretch + 1] - heights[stretch]) * (x - start) / width
 
 
 def choquet_integral(memberships: Any, capacity: Any) -> Any:

@@ -1,4 +1,4 @@
-"""Memberships of one block and one attribute, and their slopes in the cut-off parameters.
+"""Straight memberships of one block and one attribute, and their slopes in the cut-off parameters.
 
 A membership is one or two ramps from 0 to 1. `rounding` replaces each ramp's corners by
 parabolas over that share of its width on either side; 0 gives the model itself.
@@ -15,7 +15,7 @@ from pm_mnpci.kernels.special import Number, exp
 ABSENT, GIVEN = -1, 0
 MOST_POINTS = 4
 FORMS = ("decreasing", "increasing", "triangular", "trapezoidal")
-_DECREASING = FORMS.index("decreasing")
+DECREASING = FORMS.index("decreasing")
 # Rows of an attribute's workspace: its points, each gap's growth factor, slopes in the points.
 POINT, GROWTH, SLOPE, ROWS = 0, MOST_POINTS, 2 * MOST_POINTS, 3 * MOST_POINTS
 
@@ -29,10 +29,11 @@ class Cutoffs(NamedTuple):
     effects: ndarray  # [row]: a covariate and its parameter's position
     origin: ndarray  # [g]
     form: ndarray  # [g]: a position in FORMS
+    curved: ndarray  # [g]: whether `curves` computes it instead
 
 
 @inline
-def _ramp(x: Number, low: Number, high: Number, rounding: float) -> tuple[Number, Number, Number]:
+def ramp(x: Number, low: Number, high: Number, rounding: float) -> tuple[Number, Number, Number]:
     """The ramp's height, and its slopes in `low` and `high`."""
     inverse = 1.0 / larger(1e-30, high - low)
     t = (x - low) * inverse
@@ -56,14 +57,14 @@ def _shape(
     differentiate: bool, work: ndarray,
 ) -> Number:  # fmt: skip
     """The membership. `corners` are the first two points and the last two, as lanes or numbers."""
-    height, d_low, d_high = _ramp(x, corners[0], corners[1], rounding)
-    if form == _DECREASING:
+    height, d_low, d_high = ramp(x, corners[0], corners[1], rounding)
+    if form == DECREASING:
         height, d_low, d_high = 1.0 - height, 0.0 - d_low, 0.0 - d_high
     if differentiate:
         store(d_low, work, g, SLOPE)
         store(d_high, work, g, SLOPE + 1)
     if count > 2:
-        fall, d_low, d_high = _ramp(x, corners[2], corners[3], rounding)
+        fall, d_low, d_high = ramp(x, corners[2], corners[3], rounding)
         height -= fall
         if differentiate:
             store(
@@ -114,7 +115,8 @@ def memberships(
 ) -> None:
     """Fill a row of `out` per attribute, and `work` with what `pull_back` needs."""
     for g in range(x.shape[0]):
-        count, height, form = cutoffs.points[j, g], load(x, g), cutoffs.form[g]
+        count = GIVEN if cutoffs.curved[g] else cutoffs.points[j, g]
+        height, form = load(x, g), cutoffs.form[g]
         if count > GIVEN and cutoffs.first_effect[j, g, 0] == cutoffs.first_effect[j, g, count]:
             at = cutoffs.position
             fixed = (

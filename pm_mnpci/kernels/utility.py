@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy import ndarray
 
-from pm_mnpci.kernels import membership
+from pm_mnpci.kernels import curves, membership
 from pm_mnpci.kernels.compiling import BLOCK, inline, kernel
+from pm_mnpci.kernels.curves import FIELDS, PLACES, Curves
 from pm_mnpci.kernels.lanes import add, load, smaller, store, total, where
 from pm_mnpci.kernels.membership import ABSENT, GIVEN, MOST_POINTS, POINT, Cutoffs
 
@@ -21,7 +22,7 @@ class Masses(NamedTuple):
 
     sets: ndarray  # [set]: the set without its last member, and that member; singletons first
     mass: ndarray  # [j, set]: a position, or ABSENT
-    scale: int  # a position, or ABSENT
+    scale: ndarray  # [j]: a position; 0 where j has no masses
 
 
 class Tables(NamedTuple):
@@ -30,6 +31,7 @@ class Tables(NamedTuple):
     linear: ndarray  # [column]: an alternative and its coefficient's position
     masses: Masses
     cutoffs: Cutoffs
+    curves: Curves
 
 
 class Columns(NamedTuple):
@@ -38,6 +40,7 @@ class Columns(NamedTuple):
     linear: ndarray  # [block, column, lane]
     attributes: ndarray  # [block, alternative, attribute, lane]; the membership under "range"
     covariates: ndarray  # [block, alternative, covariate, lane]
+    offers: ndarray  # [block, row, 2, lane]: an attribute's lowest and highest value on offer
 
 
 @inline
@@ -63,6 +66,8 @@ def utilities(
     utility = np.zeros((blocks, count, BLOCK))
     parts = np.zeros((blocks if explain else 0, count, attributes, MOST_POINTS + 1, BLOCK))
     work = np.empty((attributes, membership.ROWS, BLOCK), x.dtype)
+    curved = cutoffs.curved.any()
+    bent = np.empty((count * curved, attributes, PLACES, FIELDS, BLOCK), x.dtype)
     minima = np.empty((masses.sets.shape[0], BLOCK), x.dtype)
     for b in range(blocks):
         for column in range(linear.shape[0]):
@@ -71,11 +76,16 @@ def utilities(
         for j in range(count if attributes else 0):
             own, w = x[b, j], covariates[b, j]
             membership.memberships(cutoffs, j, values, own, w, rounding, False, work, minima)
+            if curved:
+                curves.memberships(
+                    tables.curves, cutoffs, j, values, own, w, columns.offers[b], rounding, b == 0,
+                    work, bent, minima,
+                )  # fmt: skip
             _fill_minima(masses, j, attributes, minima)
             summed = 0.0 * load(minima, 0)
             for s in range(masses.sets.shape[0]):
                 if masses.mass[j, s] != ABSENT:
-                    summed += values[masses.scale] * values[masses.mass[j, s]] * load(minima, s)
+                    summed += values[masses.scale[j]] * values[masses.mass[j, s]] * load(minima, s)
             add(summed, utility, b, j)
             for g in range(attributes if explain else 0):
                 store(load(minima, g), parts, b, j, g, MOST_POINTS)
@@ -97,7 +107,7 @@ def _pull_back_choquet(
     scores: ndarray,
 ) -> None:
     """Score the masses and the scale, and leave the slopes in the memberships in `d_minima`."""
-    d_integral = values[masses.scale] * load(d_utility, j)
+    d_integral = values[masses.scale[j]] * load(d_utility, j)
     integral = 0.0 * d_integral
     for s in range(masses.sets.shape[0]):
         position = masses.mass[j, s]
@@ -105,7 +115,7 @@ def _pull_back_choquet(
             add(d_integral * load(minima, s), scores, position)
             store(d_integral * values[position], d_minima, s)
             integral += values[position] * load(minima, s)
-    add(integral * load(d_utility, j), scores, masses.scale)
+    add(integral * load(d_utility, j), scores, masses.scale[j])
     for s in range(masses.sets.shape[0] - 1, attributes - 1, -1):
         if masses.mass[j, s] != ABSENT:
             rest, last, slope = masses.sets[s, 0], masses.sets[s, 1], load(d_minima, s)
@@ -130,6 +140,8 @@ def pull_back(
     out = np.empty((blocks, values.size, BLOCK if by_situation else 1))
     scores = np.zeros((values.size, BLOCK), x.dtype)
     work = np.empty((attributes, membership.ROWS, BLOCK), x.dtype)
+    curved = cutoffs.curved.any()
+    bent = np.empty((count * curved, attributes, PLACES, FIELDS, BLOCK), x.dtype)
     minima = np.empty((masses.sets.shape[0], BLOCK), x.dtype)
     d_minima = np.empty((masses.sets.shape[0], BLOCK), x.dtype)
     d_own = np.empty((count, BLOCK), x.dtype)
@@ -142,9 +154,18 @@ def pull_back(
         for j in range(count if attributes else 0):
             w = covariates[b, j]
             membership.memberships(cutoffs, j, values, x[b, j], w, rounding, True, work, minima)
+            if curved:
+                curves.memberships(
+                    tables.curves, cutoffs, j, values, x[b, j], w, columns.offers[b], rounding,
+                    b == 0, work, bent, minima,
+                )  # fmt: skip
             _fill_minima(masses, j, attributes, minima)
             _pull_back_choquet(masses, j, attributes, values, d_own, minima, d_minima, scores)
             for g in range(attributes):
+                if cutoffs.curved[g] and cutoffs.points[j, g] != ABSENT:
+                    curves.pull_back(
+                        tables.curves, cutoffs, j, g, values, work, bent, d_minima, scores
+                    )
                 if cutoffs.points[j, g] > GIVEN:
                     membership.pull_back(cutoffs, j, g, values, w, work, d_minima, scores)
         for p in range(values.size):

@@ -112,7 +112,7 @@ class Estimates:
         return self._record.estimate.table.copy()
 
     def shapley(self) -> pd.DataFrame:
-        """Each attribute's share of importance.
+        """Each attribute's share of the way from membership 0 to 1. See also `importance`.
 
         >>> round(float(fit.shapley()["estimate"].sum()), 6)
         1.0
@@ -134,6 +134,15 @@ class Estimates:
         ['cutoff[invc:a]', 'cutoff[invc:b]']
         """
         return estimate_tables.of_kinds(self._record, "cutoff", "cutoff_effect")
+
+    def curves(self) -> pd.DataFrame:
+        """Learned directions, powers, and the memberships of levels and at knots.
+
+        >>> bent = mnp.Choquet({"invt": mnp.Decreasing("none", curve="power")})
+        >>> list(mnp.Model(data, choquet=bent).fit().curves().index)
+        ['curve[invt]']
+        """
+        return estimate_tables.of_kinds(self._record, "direction", "curve", "membership")
 
     def cutoff_distribution(
         self, percentiles: Sequence[float] = estimate_tables.PERCENTILES

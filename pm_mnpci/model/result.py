@@ -21,6 +21,7 @@ from pm_mnpci.prediction import (
     willingness_to_pay,
 )
 from pm_mnpci.prediction.changes import as_changes
+from pm_mnpci.prediction.importance import BEHIND, importance, of_fit
 from pm_mnpci.prediction.remarks import announce, announced
 from pm_mnpci.problem.space import Space
 from pm_mnpci.record import inference_data, result_file
@@ -75,6 +76,22 @@ class Result(Estimates):
         """
         with working():
             return forecasts.shares(self._record, self._record.data_for(data, "shares"))
+
+    def importance(self, data: Any = None) -> pd.DataFrame:
+        """How much each attribute or term moves the probabilities, as shares that sum to 1.
+
+        Each in turn is made the same for all alternatives of a situation. So it follows what people
+        faced, where a Shapley value follows the span between an attribute's cut-offs.
+
+        >>> round(float(fit.importance()["estimate"].sum()), 6)
+        1.0
+        """
+        record = self._record
+        with working():
+            table = of_fit(record, at_any_cost=True) if data is None else None
+            if table is None:
+                table = importance(record, record.data_for(data, "importance"))
+        return table.drop(columns=BEHIND)
 
     def simulate(self, data: Any = None, *, seed: int = 0) -> ChoiceData:
         """The same situations, with choices drawn at the estimates.
@@ -209,8 +226,8 @@ class Result(Estimates):
     def plot(self) -> "Plots":
         """The plots, each a method that returns a matplotlib figure.
 
-        They are `overview`, `shapley`, `interactions`, `memberships`, `indifference`, `effects`,
-        `calibration`, `starts` and `diagnostics`.
+        They are `overview`, `importance`, `shapley`, `interactions`, `memberships`, `indifference`,
+        `effects`, `calibration`, `starts` and `diagnostics`.
 
         >>> fit.plot.memberships().savefig(folder / "memberships.png")
         """
@@ -258,7 +275,9 @@ class Result(Estimates):
                 from pm_mnpci.estimation.sampling.prior_draws import prior_groups
 
                 space = Space(record.layout, record.layout.design(data))
-                groups |= prior_groups(space, data, draws.shape[1], seed)
+                groups |= prior_groups(
+                    space.arranged_as(record.estimate.values), data, draws.shape[1], seed
+                )
         return inference_data.container(groups)
 
     def save(self, path: PathLike, *, data: bool = True) -> None:
@@ -271,6 +290,8 @@ class Result(Estimates):
         >>> len(mnp.load(folder / "public.nc").predict(data))
         840
         """
+        with working():
+            of_fit(self._record)  # so that a file without the data has it too
         result_file.save(self._record, path, data)
 
 

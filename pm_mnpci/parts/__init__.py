@@ -7,6 +7,8 @@ from pm_mnpci.parts.capacities.groups import Capacities
 from pm_mnpci.parts.capacities.masses import EstimableMasses
 from pm_mnpci.parts.covariance.cholesky import EstimableCovariance
 from pm_mnpci.parts.covariance.differences import ErrorCovariance
+from pm_mnpci.parts.curves.bends import Bends
+from pm_mnpci.parts.curves.estimable_bends import EstimableBends
 from pm_mnpci.parts.linear.estimable_terms import EstimableTerms
 from pm_mnpci.parts.linear.terms import LinearTerms
 from pm_mnpci.parts.memberships.attributes import Memberships
@@ -18,6 +20,7 @@ PARTS: dict[type[Part], type[Estimable]] = {
     LinearTerms: EstimableTerms,
     Capacities: EstimableMasses,
     Memberships: EstimableCutoffs,
+    Bends: EstimableBends,
     ErrorCovariance: EstimableCovariance,
 }
 KINDS = {

@@ -95,8 +95,8 @@ def reaches(layout: Layout, data: ChoiceData, changed: ChoiceData) -> bool:
     """Whether any cell that the model reads differs between the two."""
 
     def cells(source: ChoiceData, name: str, where: list[int]) -> ndarray:
-        if name in layout.encoding.levels:
-            return source.text(name, where, layout.encoding.levels[name])[0]
+        if name in layout.encoding.categories:
+            return source.text(name, where, layout.encoding.categories[name])[0]
         return source.numeric(name, where)
 
     return any(

@@ -31,7 +31,7 @@ def remarks(record: Record, data: ChoiceData, changed: ChoiceData) -> Iterator[R
     )
     given = [threshold for threshold in found if status[threshold.name] == FIXED]
     for column, where in layout.columns.items():
-        if column in layout.encoding.levels:
+        if column in layout.encoding.categories:
             continue
         before, after = cells_of(data, column), cells_of(changed, column)
         moved = _only(where, np.abs(after - before) > 0)

@@ -1,5 +1,6 @@
 """Every alternative's choice probability, for any values of the layout."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Self
@@ -95,7 +96,9 @@ def _tuned(plan: Plan, utilities: ndarray, errors: ndarray) -> Plan:
 def chunk_size(layout: Layout, copies: int = 1) -> int:
     """How many situations to work on at once, with so many copies of their design."""
     count = len(layout.alternatives)
-    design = count + sum(part.n_cells for part in layout.parts)
+    design = count + sum(
+        math.prod(x) for part in layout.parts for x in part.column_shapes().values()
+    )
     return max(_CHUNK_CELLS // (copies * design + 4 * count**2), 256)
 
 

@@ -29,13 +29,16 @@ class Statistic:
     prepare: Callable[[ChoiceData], Evaluate]
     finish: Callable[..., ndarray]
     copies: int = 1  # of the design, which `prepare` keeps
+    fine: Rule = FINE  # at the estimates
+    coarse: Rule = COARSE  # at the draws
+    situations: int = _MOST_SITUATIONS  # the most that draws are evaluated on
 
 
 def at_estimates(record: Record, data: ChoiceData, statistic: Statistic) -> ndarray:
     if not weights_of(data).any():
         raise InputError("Every weight is zero, so there is nothing to average. Check `weight`.")
     pieces = [
-        statistic.prepare(chunk)(record.estimate.values, FINE)
+        statistic.prepare(chunk)(record.estimate.values, statistic.fine)
         for chunk in chunks(data, chunk_size(record.layout, statistic.copies))
     ]
     return statistic.finish(*map(np.concatenate, zip(*pieces, strict=True)))
@@ -50,10 +53,11 @@ def with_draws(record: Record, data: ChoiceData, statistic: Statistic) -> tuple[
     estimate, draws = at_estimates(record, data, statistic), record.draws(DRAWS)
     if len(draws) == 0:
         return estimate, np.empty((0, *estimate.shape))
-    size = min(_MOST_SITUATIONS, 4 * chunk_size(record.layout, statistic.copies))
-    evaluate = statistic.prepare(_subsample(record, data, size))
+    size = min(statistic.situations, 4 * chunk_size(record.layout, statistic.copies))
+    evaluate = statistic.prepare(subsample(record, data, size))
     centre, *others = (
-        statistic.finish(*evaluate(values, COARSE)) for values in (record.estimate.values, *draws)
+        statistic.finish(*evaluate(values, statistic.coarse))
+        for values in (record.estimate.values, *draws)
     )
     # As a factor where possible, the correction changes no draw's sign.
     near = np.abs(estimate - centre) < 0.2 * np.abs(centre)
@@ -61,7 +65,7 @@ def with_draws(record: Record, data: ChoiceData, statistic: Statistic) -> tuple[
     return estimate, np.array(others) * factor + np.where(near, 0.0, estimate - centre)
 
 
-def _subsample(record: Record, data: ChoiceData, size: int) -> ChoiceData:
+def subsample(record: Record, data: ChoiceData, size: int = _MOST_SITUATIONS) -> ChoiceData:
     """Evenly spread over the situations' content, so that row order does not matter."""
     if data.n_situations <= size:
         return data

@@ -78,7 +78,9 @@ class Moved:
 def _moves(layout: Layout, data: ChoiceData, column: str, each: bool = False) -> list[Move]:
     """Those that reach the model. `each` gives a person's column a move per alternative too."""
     no_slope = InputError(f"{column!r} holds text, which has no slope. Name a numeric column.")
-    if column in map(data.resolve, layout.encoding.levels):  # a factor may also serve as numbers
+    if column in map(
+        data.resolve, layout.encoding.categories
+    ):  # a factor may also serve as numbers
         raise no_slope
     cells, faults = {}, []
     for j in np.flatnonzero(data.available.any(axis=0)).tolist():
@@ -100,7 +102,7 @@ def _moves(layout: Layout, data: ChoiceData, column: str, each: bool = False) ->
 def chosen_moves(
     layout: Layout, data: ChoiceData, columns: str | Sequence[str] | None, each: bool = False
 ) -> Iterator[Move]:
-    numeric = [name for name in layout.columns if name not in layout.encoding.levels]
+    numeric = [name for name in layout.columns if name not in layout.encoding.categories]
     names = numeric if columns is None else [columns] if isinstance(columns, str) else columns
     for name in dict.fromkeys(data.resolve(str(name)) for name in names):
         moves = _moves(layout, data, name, each)

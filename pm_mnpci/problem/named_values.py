@@ -14,11 +14,19 @@ def values_from_names(space: Space, named: Mapping[str, float], context: str) ->
 
     Any reported quantities will do that determine the parameters, in any mix.
     """
-    layout, start = space.layout, space.values(space.generic_point)
+    layout = space.layout
     given = np.array([space.quantities.row(name, context) for name in named]).reshape(
         -1, layout.size
     )
     targets = np.array([_number(name, value, context) for name, value in named.items()])
+    if space.arrangement:
+        stated, alone = np.full(layout.size, np.nan), np.count_nonzero(given, axis=1) == 1
+        stated[given[alone].argmax(axis=1)] = targets[alone]
+        try:
+            space = space.arranged_as(stated)
+        except InputError as error:
+            raise InputError(f"{context}: {error}") from None
+    start = space.values(space.generic_point)
     # In the layout's values, fixed and tied ones still leave a plane: the tangent of the space's.
     tangent = space.jacobian(space.generic_point) @ space.basis
     sizes = np.abs(given * space.unit).max(axis=1, initial=1e-300)

@@ -14,14 +14,17 @@ from pm_mnpci.kernels.blocking import from_blocks
 from pm_mnpci.kernels.compiling import announcing_compilation
 from pm_mnpci.kernels.integration import Plan, Rule
 from pm_mnpci.parts.shared.design import Design
+from pm_mnpci.parts.shared.interface import Arrangement
 from pm_mnpci.problem.layout import Layout
 from pm_mnpci.problem.likelihood import Likelihood
 from pm_mnpci.problem.named_values import values_from_names
+from pm_mnpci.problem.quick_logit import fit_logit, spread_sample
 from pm_mnpci.problem.space import Space
 from pm_mnpci.spec.encoding import Encoding
 from pm_mnpci.spec.specification import Spec
 
 _DEFAULT_POINTS = {"lattice": 64, "halton": 200}
+_PROPOSAL_CELLS = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,9 +64,16 @@ class Problem:
             *(warning for part in space.parts for warning in part.check(likelihood)),
             *likelihood.design.weights.warnings(),
         ]
+        if space.arrangement:
+            space = space.arranged(_proposal(likelihood))
+            likelihood = replace(likelihood, space=space)
         if spec.parameters.start:
             space.with_named(space.inside, spec.parameters.start, "parameters.start")
         return cls(data, likelihood, order, (*data.warnings, *warnings))
+
+    def arranged(self, arrangement: Arrangement) -> Self:
+        space = self.space.arranged(arrangement)
+        return replace(self, likelihood=replace(self.likelihood, space=space))
 
     @property
     def space(self) -> Space:
@@ -97,6 +107,19 @@ class Problem:
     def unsorted(self, values: ndarray) -> ndarray:
         """Put the last axis back in the data's order."""
         return values[..., np.argsort(self.order)]
+
+
+def _proposal(likelihood: Likelihood) -> Arrangement:
+    """Directions and orders as an additive logit sees them. The search may overturn that."""
+    space, design = likelihood.space, likelihood.design
+    rows = np.flatnonzero(design.weights.copies)
+    rows = rows[spread_sample(len(rows), max(_PROPOSAL_CELLS // design.available.shape[1], 2000))]
+    design = design.take(rows)
+    columns = {k: x for p in space.parts for k, x in p.regressors(design, space.neutral).items()}
+    stacked = np.stack(list(columns.values()), axis=-1)
+    fit = fit_logit(stacked, design.available, likelihood.chosen[rows], design.weights.values)
+    slopes = dict(zip(columns, fit.slopes.tolist(), strict=True))
+    return {key: x for part in space.parts for key, x in part.proposal(slopes).items()}
 
 
 def content_order(design: Design, *keys: ndarray) -> ndarray:

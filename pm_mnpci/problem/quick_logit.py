@@ -10,17 +10,24 @@ _RIDGE = 1e-3  # on standardised columns; keeps separated or collinear data fini
 @dataclass(frozen=True)
 class Logit:
     log_likelihood: float
+    slopes: np.ndarray
     z: np.ndarray  # each coefficient over its standard error
 
 
 def centred(columns: np.ndarray, available: np.ndarray) -> np.ndarray:
     """(N, J, K) deviations from each situation's mean: all that a choice can depend on."""
+    return _standardised(columns, available)[0]
+
+
+def _standardised(columns: np.ndarray, available: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Also what each column was divided by."""
     offered = available[:, :, None]
     largest = np.abs(columns).max(axis=(0, 1), initial=1e-300)
     columns = np.where(offered, columns / largest, 0.0)
     deviations = (columns - columns.sum(axis=1, keepdims=True) / offered.sum(1)[:, None]) * offered
     spread = np.sqrt((deviations**2).sum(axis=(0, 1)) / available.sum())
-    return deviations / np.where(spread > 1e-12, spread, np.inf)
+    spread = np.where(spread > 1e-12, spread, np.inf)
+    return deviations / spread, spread * largest
 
 
 def constants(available: np.ndarray) -> np.ndarray:
@@ -28,9 +35,15 @@ def constants(available: np.ndarray) -> np.ndarray:
     return np.broadcast_to(np.eye(count)[:, 1:], (*available.shape, count - 1))
 
 
-def fit_logit(columns: np.ndarray, available: np.ndarray, chosen: np.ndarray) -> Logit:
+def fit_logit(
+    columns: np.ndarray,
+    available: np.ndarray,
+    chosen: np.ndarray,
+    weights: np.ndarray | None = None,
+) -> Logit:
     """Newton's method with step halving, on (N, J, K) columns."""
-    x = centred(columns, available)
+    x, divisors = _standardised(columns, available)
+    weights = np.ones(len(chosen)) if weights is None else weights
     picked = np.arange(len(chosen)), chosen
     size = x.shape[2]
 
@@ -38,22 +51,24 @@ def fit_logit(columns: np.ndarray, available: np.ndarray, chosen: np.ndarray) ->
         utility = np.where(available, x @ slopes, -np.inf)
         utility -= utility.max(axis=1, keepdims=True)
         log_p = utility - np.log(np.exp(utility).sum(axis=1, keepdims=True))
-        return log_p[picked].sum() - _RIDGE * slopes @ slopes / 2, np.exp(log_p)
+        return weights @ log_p[picked] - _RIDGE * slopes @ slopes / 2, np.exp(log_p)
 
     slopes, information = np.zeros(size), np.eye(size)
     value, p = evaluate(slopes)
     for _ in range(30 if size else 0):
         deviations = x - np.einsum("nj,njk->nk", p, x)[:, None]
-        weighted = (deviations * np.sqrt(p)[:, :, None]).reshape(-1, size)
+        weighted = (deviations * np.sqrt(p * weights[:, None])[:, :, None]).reshape(-1, size)
         information = weighted.T @ weighted + _RIDGE * np.eye(size)
-        gradient = deviations[picked].sum(axis=0) - _RIDGE * slopes
+        gradient = weights @ deviations[picked] - _RIDGE * slopes
         step = np.linalg.solve(information, gradient)
         if gradient @ step < 1e-4:
             break
         while (trial := evaluate(slopes + step))[0] < value and np.abs(step).max() > 1e-8:
             step /= 2
         slopes, (value, p) = slopes + step, trial
-    return Logit(float(value), slopes / np.sqrt(np.diag(np.linalg.inv(information))))
+    return Logit(
+        float(value), slopes / divisors, slopes / np.sqrt(np.diag(np.linalg.inv(information)))
+    )
 
 
 def spread_sample(count: int, most: int) -> np.ndarray:

@@ -5,6 +5,8 @@ constraint linear and the problem well conditioned. `values` gives the layout's 
 """
 
 from collections.abc import Iterator, Mapping
+from copy import copy
+from typing import Self
 
 import numpy as np
 from numpy import ndarray
@@ -14,7 +16,7 @@ from pm_mnpci.errors import InputError, listing
 from pm_mnpci.parts import PARTS
 from pm_mnpci.parts.shared import polytope
 from pm_mnpci.parts.shared.design import Design
-from pm_mnpci.parts.shared.interface import EstimableErrors
+from pm_mnpci.parts.shared.interface import Arrangement, EstimableErrors
 from pm_mnpci.parts.shared.polytope import Affine
 from pm_mnpci.parts.shared.restrictions import Equation, as_matrix
 from pm_mnpci.problem.constraints import Constraints
@@ -26,17 +28,21 @@ class Space:
     """The parameters that meet all equations are `plane.offset + basis @ steps`."""
 
     def __init__(self, layout: Layout, design: Design) -> None:
-        self.layout, self.quantities, size = layout, Quantities(layout), layout.size
+        self.layout, self.quantities = layout, Quantities(layout)
         equations, self.parts = list(self._given_equations()), []
         for part in layout.parts:
             given = [x for x in equations if set(x.coefficients) & set(part.positions)]
             self.parts.append(estimable := PARTS[type(part)](part, design, given))
             equations = [x for x in equations if not (estimable.curved and x in given)]
-        equations += [equation for part in self.parts for equation in part.equations()]
-        self.errors = next(part for part in self.parts if isinstance(part, EstimableErrors))
-        self.unit = np.full(size, 0.5)
+        self._given, self.unit = equations, np.full(layout.size, 0.5)
         for estimable in self.parts:
             estimable.set_units(design, self.unit)
+        self._join()
+
+    def _join(self) -> None:
+        size = self.layout.size
+        equations = self._given + [x for part in self.parts for x in part.equations()]
+        self.errors = next(part for part in self.parts if isinstance(part, EstimableErrors))
         self.constraints = Constraints(
             [x for part in self.parts for x in part.inequalities()], size
         )
@@ -48,6 +54,25 @@ class Space:
         self.kinks: list[int] = [position for part in self.parts for position in part.kinks(self)]
         self.noisy = [position for part in self.parts for position in part.noisy()]
         self.sticky = [position for part in self.parts for position in part.sticky()]
+
+    @property
+    def arrangement(self) -> Arrangement:
+        """The discrete choices that are left to the fit, as they now stand."""
+        return {key: x for part in self.parts for key, x in part.arrangement.items()}
+
+    def arranged(self, arrangement: Arrangement) -> Self:
+        """With some of those choices made anew. The layout, and so the likelihood, is the same."""
+        if all(arrangement.get(key, now) == now for key, now in self.arrangement.items()):
+            return self
+        space = copy(self)
+        space.parts = [part.arranged(arrangement) for part in self.parts]
+        space._join()
+        return space
+
+    def arranged_as(self, values: ndarray) -> Self:
+        return self.arranged(
+            {k: x for p in self.parts for k, x in p.arrangement_of(values).items()}
+        )
 
     def _given_equations(self) -> Iterator[Equation]:
         quantities, given = self.quantities, self.layout.spec.parameters

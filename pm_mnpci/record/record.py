@@ -1,9 +1,10 @@
 """A fit with the model and data that it belongs to. Everything reported is a function of this."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 from numpy import ndarray
 
 from pm_mnpci.data import ChoiceData, read_like
@@ -22,6 +23,7 @@ class Record:
     layout: Layout
     estimate: Estimate
     data: ChoiceData | None
+    kept: dict[str, pd.DataFrame] = field(default_factory=dict)  # dear tables, saved with the fit
 
     @property
     def facts(self) -> Facts:

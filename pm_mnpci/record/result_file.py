@@ -69,6 +69,7 @@ def _fit_dataset(record: Record) -> xr.Dataset:
         "names": layout.names,
         "table": _frame_as_json(estimate.table),
         "starts": _frame_as_json(estimate.starts),
+        "kept": {name: _frame_as_json(table) for name, table in record.kept.items()},
     }
     arrays: dict[str, Any] = {"values": ("name", estimate.values)}
     if estimate.draws.size:
@@ -208,4 +209,5 @@ def _restored(groups: dict[str, xr.Dataset]) -> Record:
     if _DATA in groups:
         assert layout.spec.data is not None
         data = stored_data.from_dataset(groups[_DATA], layout.spec.data)
-    return Record(layout, estimate, data)
+    kept = {name: _frame_from_json(table) for name, table in described.get("kept", {}).items()}
+    return Record(layout, estimate, data, kept)

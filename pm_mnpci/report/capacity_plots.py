@@ -1,4 +1,4 @@
-"""Shapley values and the map of interactions."""
+"""Importance, Shapley values and the map of interactions."""
 
 from functools import partial
 from itertools import combinations
@@ -29,18 +29,26 @@ def titled(title: str, group: Group) -> str:
     return f"{title}: {group.name}" if group.prefix else title
 
 
+def importance(table: pd.DataFrame | None) -> list[Panel]:
+    return [] if table is None else [_shares("Importance", "Share of all influence", table)]
+
+
 def shapley(record: Record) -> list[Panel]:
     return [
-        Panel(
-            titled("Importance", group),
-            partial(_draw_shapley, group, of_group(record, group, "shapley")),
-            1.3 + 0.32 * max(len(group.attributes), 3),
+        _shares(
+            titled("Shapley values", group),
+            "Shapley value",
+            of_group(record, group, "shapley").set_axis(list(group.attributes)),
         )
         for group in record.layout.part(Capacities).groups
     ]
 
 
-def _draw_shapley(group: Group, table: pd.DataFrame, axes: Axes) -> None:
+def _shares(title: str, meaning: str, table: pd.DataFrame) -> Panel:
+    return Panel(title, partial(_draw_shares, meaning, table), 1.3 + 0.32 * max(len(table), 3))
+
+
+def _draw_shares(meaning: str, table: pd.DataFrame, axes: Axes) -> None:
     table = table.sort_values("estimate", kind="stable")
     places = np.arange(len(table))
     axes.barh(places, table["estimate"], 0.62, color=SKY, alpha=0.4)
@@ -50,10 +58,10 @@ def _draw_shapley(group: Group, table: pd.DataFrame, axes: Axes) -> None:
         text = f"{row.estimate:.2f}" + (" (no interval)" if np.isnan(row.upper) else "")
         end = np.fmax(row.upper, row.estimate), place
         axes.annotate(text, end, (6, 0), textcoords="offset points", va="center", size=SMALL)
-    axes.set_yticks(places, [label(group.attributes[g], 18) for (g,) in table.index])
-    reach = table[["estimate", "upper"]].max().max()
+    axes.set_yticks(places, [label(name, 18) for name in table.index])
+    reach = np.nan_to_num(table[["estimate", "upper"]].max().max(), nan=1.0)
     axes.set_xlim(0, reach * (1.8 if table["upper"].isna().any() else 1.2))
-    axes.set_xlabel("Shapley value, with 95% interval")
+    axes.set_xlabel(f"{meaning}, with 95% interval")
 
 
 def interactions(record: Record) -> list[Panel]:

@@ -9,12 +9,14 @@ import pandas as pd
 from pm_mnpci.data import weights_of
 from pm_mnpci.data.weights import PERCENTILES, weighted_percentiles
 from pm_mnpci.errors import InputError
+from pm_mnpci.execution.working import working
 from pm_mnpci.parts.memberships.attributes import Memberships, evaluate
 from pm_mnpci.parts.shared.kinds import FIXED, kind_of
+from pm_mnpci.prediction.importance import BEHIND, of_fit
 from pm_mnpci.record.estimate import finite
 from pm_mnpci.record.record import Record
 
-SUMMARY_FORMAT = 1
+SUMMARY_FORMAT = 2
 
 
 def of_kinds(record: Record, *kinds: str) -> pd.DataFrame:
@@ -22,12 +24,21 @@ def of_kinds(record: Record, *kinds: str) -> pd.DataFrame:
     return table[np.isin([kind_of(name) for name in table.index], kinds)].copy()
 
 
-def summary_json(record: Record) -> dict[str, Any]:
-    facts = record.facts
-    parameters = {
+def importance_table(record: Record) -> pd.DataFrame | None:
+    with working():
+        table = of_fit(record)
+    return None if table is None else table.drop(columns=BEHIND)
+
+
+def _by_row(table: pd.DataFrame) -> dict[str, Any]:
+    return {
         name: {key: value if key == "status" else finite(value) for key, value in row.items()}
-        for name, row in record.estimate.table.to_dict("index").items()
+        for name, row in table.to_dict("index").items()
     }
+
+
+def summary_json(record: Record) -> dict[str, Any]:
+    facts, importance = record.facts, importance_table(record)
     return {
         "format": SUMMARY_FORMAT,
         "method": facts.method,
@@ -41,7 +52,8 @@ def summary_json(record: Record) -> dict[str, Any]:
         "seed": facts.seed,
         "warnings": list(facts.warnings),
         "assumed": dict(facts.assumed),
-        "parameters": parameters,
+        "parameters": _by_row(record.estimate.table),
+        "importance": None if importance is None else _by_row(importance),
     }
 
 

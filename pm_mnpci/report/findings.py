@@ -3,12 +3,14 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-import numpy as np
+import pandas as pd
 
 from pm_mnpci.parts.capacities.groups import Capacities, Group
+from pm_mnpci.parts.curves.bends import Bend, Bends
 from pm_mnpci.parts.linear.terms import LinearTerms
 from pm_mnpci.parts.memberships.attributes import CutoffSet, Memberships
-from pm_mnpci.parts.shared.kinds import FIXED, ON_BOUND
+from pm_mnpci.parts.shared.kinds import FIXED, FREE, ON_BOUND
+from pm_mnpci.prediction.importance import BEHIND, of_fit
 from pm_mnpci.record.record import Record
 from pm_mnpci.report.capacity_plots import of_group
 from pm_mnpci.spec.shapes import SHAPES
@@ -25,21 +27,22 @@ def findings(record: Record) -> dict[str, list[str]]:
         return {"No findings": ["The fit did not converge, so nothing is concluded from it."]}
     if record.estimate.draws.size == 0:
         return {"No findings": ["The fit has no intervals, so nothing is concluded from it."]}
-    found: dict[str, list[str]] = {}
-    layout, table = record.layout, record.estimate.table
-    if layout.part(Capacities).groups and not table.at["scale", "lower"] > _LEAST_SCALE:
+    capacities, table = record.layout.part(Capacities), record.estimate.table
+    scales = {
+        name: table.at[record.layout.names[at], "lower"] for name, at in capacities.scales.items()
+    }
+    groups = [group for group in capacities.groups if scales[group.name] > _LEAST_SCALE]
+    found = {"What matters most": list(_importance(record, groups))}
+    if doubted := [group for group in capacities.groups if group not in groups]:
+        whose = f" for {_joined([group.name for group in doubted])}" if groups else ""
         found["The Choquet part"] = [
-            "The interval of the scale does not rule out zero, so the data do not show that the "
-            "Choquet part matters. Nothing is concluded about its attributes."
+            f"The interval of the scale{whose} does not rule out zero, so the data do not show "
+            "that the Choquet part matters. Nothing is concluded about its attributes."
         ]
-    elif layout.part(Capacities).groups:
-        found["What matters most"] = [
-            x for g in layout.part(Capacities).groups for x in _importance(record, g)
-        ]
-        found["What goes together"] = [
-            x for g in layout.part(Capacities).groups for x in _pairs(record, g)
-        ]
-        found["Where people stop caring"] = _cutoffs(record)
+    if groups:
+        found["What goes together"] = [x for group in groups for x in _pairs(record, group)]
+        found["How attributes count"] = list(_shapes(record, groups))
+        found["Where people stop caring"] = _cutoffs(record, groups)
     found["The linear part"] = list(_linear(record))
     return {topic: sentences for topic, sentences in found.items() if sentences}
 
@@ -66,28 +69,67 @@ def _among(group: Group) -> str:
     return f" for {group.name}" if group.prefix else ""
 
 
-def _importance(record: Record, group: Group) -> Iterator[str]:
-    table, names = of_group(record, group, "shapley"), group.attributes
-    if (table["status"] == FIXED).all():
-        return
-    if table["lower"].isna().any():
-        yield f"The data do not determine how importance is shared{_among(group)}."
-        return
-    rows = [record.quantities.row(f"shapley[{group.label(s)}]", "") for s in table.index]
-    draws, top = record.draws() @ np.transpose(rows), int(table["estimate"].argmax())
-    lead = np.quantile(draws[:, [top]] - draws, 0.025, axis=0)
-    level = [name for g, name in enumerate(names) if g != top and lead[g] <= 0]
-    figure = _figure(table.iloc[top], 2)
-    if level:
+def _importance(record: Record, groups: list[Group]) -> Iterator[str]:
+    if (table := of_fit(record)) is not None and len(table) > 1:
+        yield from _ranking(record, groups, table)
+    for group in groups:
+        shapley = of_group(record, group, "shapley")
+        free = shapley[shapley["status"] != FIXED]
+        if faint := [group.attributes[g] for (g,) in free.index[free["lower"] < _NEGLIGIBLE]]:
+            yield f"The data do not show that {_joined(faint)} counts at all{_among(group)}."
+    if any(len(group.attributes) > 1 for group in groups):
         yield (
-            f"No attribute clearly matters most{_among(group)}. {names[top]} has the largest "
-            f"Shapley value, {figure}, but the data cannot separate it from {_joined(level)}."
+            "A Shapley value is not this importance: it is an attribute's share of the way from "
+            "all memberships at 0 to all at 1, however little the offers differed in it."
+        )
+
+
+def _ranking(record: Record, groups: list[Group], table: pd.DataFrame) -> Iterator[str]:
+    top = table["estimate"].fillna(0).idxmax()
+    if top in record.layout.part(Memberships).attributes and not any(
+        top in x.attributes for x in groups
+    ):
+        return
+    open_ = any(of_group(record, group, "shapley")["lower"].isna().any() for group in groups)
+    if open_ or table["lower"].isna().any():
+        yield "The data do not determine how importance is shared."
+        return
+    figure = _figure(table.loc[top], 2)
+    if level := [name for name in table.index[table[BEHIND] <= 0] if name != top]:
+        yield (
+            f"No attribute clearly matters most. {top} has the largest importance, {figure}, but "
+            f"the data cannot separate it from {_joined(level)}."
         )
     else:
-        yield f"{names[top]} matters most{_among(group)}, with a Shapley value of {figure}."
-    faint = [name for name, low in zip(names, table["lower"], strict=True) if low < _NEGLIGIBLE]
-    if faint:
-        yield f"The data do not show that {_joined(faint)} counts at all{_among(group)}."
+        yield f"{top} matters most, with an importance of {figure}."
+    yield (
+        "Importance is a column's share of how far the probabilities move when each column in "
+        "turn is made the same for all alternatives."
+    )
+
+
+def _shapes(record: Record, groups: list[Group]) -> Iterator[str]:
+    """What was learned and is settled, and powers that are clearly not straight."""
+    for subject, said in record.facts.assumed.items():
+        if said.startswith("learned: ") and not any(subject in x for x in record.facts.warnings):
+            yield f"The {subject} was {said.removesuffix(' Intervals take this as known.')}"
+    for bend in record.layout.part(Bends).powers:
+        row = record.estimate.table.loc[record.layout.names[bend.positions[0]]]
+        if (
+            row["status"] == FREE
+            and not row["lower"] <= 1 <= row["upper"]
+            and _counts(record, groups, bend)
+        ):
+            more = "less" if row["estimate"] < 1 else "more"
+            yield (
+                f"A unit of {_subject(record, bend)} counts {more} where there is more of it: the "
+                f"power is {_figure(row, 2)}, where 1 is straight and 0 a logarithm."
+            )
+
+
+def _subject(record: Record, shape: CutoffSet | Bend) -> str:
+    alternative = record.layout.alternatives[shape.alternatives[0]]
+    return shape.name + f" of {alternative}" * shape.attribute.per_alternative
 
 
 def _pairs(record: Record, group: Group) -> Iterator[str]:
@@ -115,16 +157,14 @@ def _pairs(record: Record, group: Group) -> Iterator[str]:
         )
 
 
-def _cutoffs(record: Record) -> list[str]:
+def _cutoffs(record: Record, groups: list[Group]) -> list[str]:
     said, unseen, unclear = [], [], []
     for cutoffs in record.layout.part(Memberships).sets:
         table = record.estimate.table.loc[[record.layout.names[p] for p in cutoffs.positions]]
-        subject = cutoffs.name
-        if cutoffs.attribute.per_alternative:
-            subject += f" of {record.layout.alternatives[cutoffs.alternatives[0]]}"
+        subject = _subject(record, cutoffs)
         if (table["status"] == FIXED).all():
             continue
-        if not _counts(record, cutoffs):
+        if not _counts(record, groups, cutoffs):
             unclear.append(subject)
             continue
         if clauses := list(_limits(record, cutoffs, table)):
@@ -140,11 +180,11 @@ def _cutoffs(record: Record) -> list[str]:
     return said
 
 
-def _counts(record: Record, cutoffs: CutoffSet) -> bool:
+def _counts(record: Record, groups: list[Group], shape: CutoffSet | Bend) -> bool:
     return any(
-        record.estimate.table.at[f"shapley[{group.prefix}{cutoffs.name}]", "lower"] >= _NEGLIGIBLE
-        for group in record.layout.part(Capacities).groups
-        if set(group.alternatives) & set(cutoffs.alternatives)
+        record.estimate.table.at[f"shapley[{group.prefix}{shape.name}]", "lower"] >= _NEGLIGIBLE
+        for group in groups
+        if set(group.alternatives) & set(shape.alternatives)
     )
 
 
@@ -156,7 +196,9 @@ def _limits(record: Record, cutoffs: CutoffSet, table: Any) -> Iterator[str]:
         seen = record.data.numeric(cutoffs.name, where)[:, where][record.data.available[:, where]]
         low, high = seen.min(), seen.max()
     margin, rows = _EDGE * (high - low), [row for _, row in table.iterrows()]
-    for words, row in zip(SHAPES[cutoffs.attribute.shape].meanings, rows, strict=True):
+    falls = record.layout.part(Bends).falls(cutoffs.name, record.estimate.values)
+    shape = SHAPES["decreasing"] if falls else cutoffs.attribute.ramps
+    for words, row in zip(shape.meanings, rows, strict=True):
         inside = row["lower"] > low + margin and row["upper"] < high - margin
         if inside and row["status"] not in (FIXED, ON_BOUND):
             yield f"{words} {_figure(row)}"

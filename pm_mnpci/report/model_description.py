@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pm_mnpci.errors import listing
+from pm_mnpci.parts.curves.bends import Bends
 from pm_mnpci.parts.memberships.attributes import Memberships
 from pm_mnpci.problem.assumptions import about_weights
 from pm_mnpci.problem.problem import Problem
@@ -34,13 +35,18 @@ def describe(problem: Problem) -> str:
         rows = {
             name: (
                 attribute.shape,
+                attribute.curve,
                 str(attribute.cutoffs),
-                *layout.encoding.ranges[name],
+                *(
+                    (np.nan,) * 2
+                    if name in layout.encoding.orders
+                    else layout.encoding.ranges[name]
+                ),
                 ", ".join(layout.encoding.applies[name]),
             )
             for name, attribute in attributes.items()
         }
-        columns = ["shape", "cutoffs", "lowest", "highest", "alternatives"]
+        columns = ["shape", "curve", "cutoffs", "lowest", "highest", "alternatives"]
         parts.append(
             text.table_text(
                 pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("attribute")
@@ -53,6 +59,10 @@ def describe(problem: Problem) -> str:
         f"levels of {name}": f"{listing(levels)}; the first is the reference"
         for name, levels in layout.encoding.levels.items()
     }
+    said |= layout.part(Bends).assumptions()
+    for name, levels in layout.encoding.orders.items():
+        order = "their order will be learned" if name in space.arrangement else "from worst to best"
+        said[f"order of {name}"] = f"{listing(levels)}; {order}"
     said["estimated"] = ", ".join(np.array(layout.names)[free]) or "nothing"
     parts.append(
         f"{space.n_free} free parameters, {len(space.constraints.rows)} inequalities\n"

@@ -10,12 +10,20 @@ import jinja2
 import pandas as pd
 
 from pm_mnpci.prediction import forecasts, scenarios, slopes
+from pm_mnpci.prediction.importance import of_fit
 from pm_mnpci.record.record import Record
-from pm_mnpci.report import capacity_plots, estimation_plots, prediction_plots, text
-from pm_mnpci.report.attribute_plots import Attributes
+from pm_mnpci.report import (
+    capacity_plots,
+    contour_plots,
+    estimation_plots,
+    membership_plots,
+    prediction_plots,
+    text,
+)
 from pm_mnpci.report.export import cells
 from pm_mnpci.report.findings import findings
 from pm_mnpci.report.panels import Panel, svg
+from pm_mnpci.report.probe import Probe
 
 _MOST_CONTOURS, _MOST_ELASTICITIES, _LONG_TABLE = 3, 100, 30
 _LIMITS = {"lower": "lower 95%", "upper": "upper 95%"}
@@ -102,24 +110,29 @@ def _scenario(record: Record, changes: Sequence[str]) -> Iterator[Section]:
 
 
 def _choquet(record: Record) -> Iterator[Section]:
-    attributes = Attributes(record)
+    probe = Probe(record)
     yield Section(
         "Importance and interactions",
-        "Shapley values share importance among the attributes, and sum to 1. Complements must both "
-        "be good to count fully; of two substitutes, either will do.",
-        [*capacity_plots.shapley(record), *capacity_plots.interactions(record)],
+        "Importance follows the differences that people faced. A Shapley value is a share of the "
+        "way from all memberships at 0 to all at 1. Complements must both be good to count fully; "
+        "of two substitutes, either will do.",
+        [
+            *capacity_plots.importance(of_fit(record)),
+            *capacity_plots.shapley(record),
+            *capacity_plots.interactions(record),
+        ],
     )
     yield Section(
         "Memberships",
-        "How good each value of an attribute is held to be, from 0 to 1. Where the curve is flat, "
+        "How good each value of an attribute is held to be: 1 is better. Where the curve is flat, "
         "a change makes no difference. Grey bars show where the data lie.",
-        attributes.memberships(),
+        membership_plots.memberships(probe),
     )
     yield Section(
         "Trade-offs",
         "Offers on one contour are equally good. These pairs have the largest estimated "
         "interactions; the other attributes are held at typical values.",
-        attributes.strongest_pairs(_MOST_CONTOURS),
+        contour_plots.strongest_pairs(probe, _MOST_CONTOURS),
     )
 
 
@@ -135,7 +148,7 @@ def _predictions(record: Record) -> Iterator[Section]:
         prediction_plots.calibration(forecasts.calibration(record, data)),
         {"Predicted and observed shares": shares.drop(columns="std_error").rename(columns=_LIMITS)},
     )
-    numeric = [name for name in layout.columns if name not in layout.encoding.levels]
+    numeric = [name for name in layout.columns if name not in layout.encoding.categories]
     if len(numeric) * len(layout.alternatives) > _MOST_ELASTICITIES:
         section.guide += " `mnpci effects` gives the elasticities, which are too many to list here."
     elif numeric:

@@ -9,11 +9,18 @@ from pm_mnpci.errors import InputError
 from pm_mnpci.parts.capacities.groups import Capacities
 from pm_mnpci.prediction import forecasts, scenarios
 from pm_mnpci.prediction.changes import as_changes
+from pm_mnpci.prediction.importance import of_fit
 from pm_mnpci.prediction.remarks import announced
 from pm_mnpci.record.record import Record
-from pm_mnpci.report import capacity_plots, estimation_plots, prediction_plots
-from pm_mnpci.report.attribute_plots import Attributes
+from pm_mnpci.report import (
+    capacity_plots,
+    contour_plots,
+    estimation_plots,
+    membership_plots,
+    prediction_plots,
+)
 from pm_mnpci.report.panels import Panel, arranged
+from pm_mnpci.report.probe import Probe
 
 
 class Plots:
@@ -34,22 +41,31 @@ class Plots:
         >>> fit.plot.overview().savefig(folder / "overview.png")
         """
         record = self._choquet()
-        attributes, group = Attributes(record), record.layout.part(Capacities).groups[0]
+        probe, group = Probe(record), record.layout.part(Capacities).groups[0]
         ranked = capacity_plots.of_group(record, group, "shapley")["estimate"].nlargest(3)
         panels = [
-            *capacity_plots.shapley(record)[:1],
+            *(capacity_plots.importance(of_fit(record)) or capacity_plots.shapley(record)[:1]),
             *capacity_plots.interactions(record)[:1],
-            *attributes.strongest_pairs(1),
+            *contour_plots.strongest_pairs(probe, 1),
         ]
         for (g,) in ranked.index:
-            panels += attributes.memberships(group.attributes[g])[:1]
+            panels += membership_plots.memberships(probe, group.attributes[g])[:1]
         return _figure(panels)
 
+    def importance(self) -> Figure:
+        """How much each attribute or term moves the probabilities, as in `Result.importance`.
+
+        >>> fit.plot.importance().axes[0].get_title()
+        'Importance'
+        """
+        lack = "Importance needs the data, and a column. Save the result with its data."
+        return _figure(capacity_plots.importance(of_fit(self._record, at_any_cost=True)), lack)
+
     def shapley(self) -> Figure:
-        """Each attribute's importance with its interval, in a panel per capacity.
+        """Each attribute's Shapley value with its interval, in a panel per capacity.
 
         >>> fit.plot.shapley().axes[0].get_title()
-        'Importance'
+        'Shapley values'
         """
         return _figure(capacity_plots.shapley(self._choquet()))
 
@@ -69,7 +85,7 @@ class Plots:
         ['invc', 'invt']
         """
         lack = 'Memberships under "range" depend on the data. Save the result with its data.'
-        return _figure(Attributes(self._choquet()).memberships(attribute), lack)
+        return _figure(membership_plots.memberships(Probe(self._choquet()), attribute), lack)
 
     def indifference(self, x: str, y: str, alternative: str | None = None) -> Figure:
         """Contours of the Choquet utility in two attributes, with the others at their medians.
@@ -77,7 +93,7 @@ class Plots:
         >>> fit.plot.indifference("invc", "invt").axes[0].get_ylabel()
         'invt'
         """
-        return _figure([Attributes(self._choquet()).indifference(x, y, alternative)])
+        return _figure([contour_plots.indifference(Probe(self._choquet()), x, y, alternative)])
 
     def effects(self, changes: str | Sequence[str], data: Any = None) -> Figure:
         """The shares before and after the changes of `Result.effects`, and their difference.

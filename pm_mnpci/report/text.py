@@ -21,6 +21,7 @@ from pm_mnpci.report import estimate_tables
 WIDTH = 100
 _RULED_HEADER = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
 METHODS = {"mle": "maximum likelihood", "map": "maximum a posteriori", "nuts": "NUTS"}
+IMPORTANCE = "Importance (each column's share of the change in probability when it is levelled)"
 UNDETERMINED = (
     "The data do not determine some parameters. Intervals of predictions leave that out, so they "
     "may be far too narrow."
@@ -98,6 +99,8 @@ def headline(record: Record) -> list[str]:
 def sections(record: Record) -> dict[str, pd.DataFrame]:
     """The tables of estimates, by title."""
     found = {}
+    if (importance := estimate_tables.importance_table(record)) is not None:
+        found[IMPORTANCE] = importance.rename(columns={"lower": "lower 95%", "upper": "upper 95%"})
     for title in dict.fromkeys(kind.title for kind in KINDS.values() if kind.title):
         kinds = (kind.name for kind in KINDS.values() if kind.title == title)
         table = estimate_tables.of_kinds(record, *kinds).rename(

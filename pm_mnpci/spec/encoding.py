@@ -1,5 +1,7 @@
 """What a model learns from its data before any fitting, and needs again to predict."""
 
+from pydantic import Field
+
 from pm_mnpci.spec.frozen import Frozen, Names, Table
 
 
@@ -13,6 +15,15 @@ class Encoding(Frozen):
     applies: Table[Names]
     groups: Table[Names]
     ranges: Table[tuple[float, float]]
+    orders: Table[Names] = Field(default_factory=dict)  # an ordered attribute's levels, as coded
+    anchors: Table[tuple[float, float]] = Field(default_factory=dict)
+    origins: Table[float] = Field(default_factory=dict)
+    knots: Table[tuple[tuple[float, ...], ...]] = Field(default_factory=dict)  # for each curve
+
+    @property
+    def categories(self) -> dict[str, tuple[str, ...]]:
+        """The levels of every column that is not read as numbers."""
+        return {**self.orders, **self.levels}
 
     def positions(self, names: tuple[str, ...]) -> list[int]:
         return [self.alternatives.index(name) for name in names]

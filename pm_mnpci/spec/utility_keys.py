@@ -15,14 +15,14 @@ class Choquet(Frozen):
     """The Choquet part of the utility: `scale` times the integral of the attributes' memberships.
 
     `order` is the size of the largest set that may interact. `groups` names sets of alternatives,
-    each with its own capacity.
+    each with its own capacity, and with its own scale if `scale` is "per_group".
 
     >>> Choquet({"cost": mnp.Decreasing("estimate"), "seats": mnp.Increasing()}, order=2).scale
     'estimate'
     """
 
     attributes: Table[Attribute]
-    scale: Literal["estimate"] | float = "estimate"
+    scale: Literal["estimate", "per_group"] | float = "estimate"
     order: Annotated[int, Field(ge=1)] | None = None
     groups: Table[Names] = Field(default_factory=dict)
 
@@ -48,9 +48,13 @@ class Choquet(Frozen):
     @field_validator("scale", mode="before")
     @classmethod
     def _word_or_positive(cls, scale: Any) -> Any:
-        if scale == "estimate" or (is_number(scale) and isfinite(scale) and scale > 0):
+        if scale in ("estimate", "per_group") or (
+            is_number(scale) and isfinite(scale) and scale > 0
+        ):
             return scale
-        raise ValueError(f'Found {repr(scale)[:80]}. Write "estimate" or a positive number.')
+        raise ValueError(
+            f'Found {repr(scale)[:80]}. Write "estimate", "per_group" or a positive number.'
+        )
 
 
 class Linear(Frozen):

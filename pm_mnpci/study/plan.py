@@ -178,7 +178,7 @@ def _fittable(spec: Spec, population: Population, first: Sample) -> Space:
         raise InputError(f"The true model derives {listing(clash)} in another way. Rename it.")
     if (kind := spec.data and spec.data.weight_kind) not in (None, spec_of(first.data).weight_kind):
         raise InputError(f'The true model does not have weight_kind = "{kind}". Use the same.')
-    space = space_of(spec, with_derived(spec, first.data))
+    space = space_of(spec, with_derived(spec, first.data)).arranged(first.space.arrangement)
     if space.layout.encoding.base != (base := first.space.layout.encoding.base):
         raise InputError(f"Its parameters need the true model's base. Set base = {base!r}.")
     if spec.estimation.errors == "cluster" and first.data.respondents is None:
@@ -239,7 +239,7 @@ def _digest(population: Population, layout: Layout) -> str | None:
     """Of what a model reads from the user's table, in single precision, as processors round."""
     if population.table is None:
         return None
-    data, levels = with_derived(layout.spec, population.table), layout.encoding.levels
+    data, levels = with_derived(layout.spec, population.table), layout.encoding.categories
     arrays = [data.available, data.weights, data.respondents] + [
         data.text(name, where)[0] if name in levels else data.numeric(name, where)
         for name, where in sorted(layout.columns.items())

@@ -47,6 +47,7 @@ class Population:
         situations = self._generated(number) if self.table is None else self.table
         space = space_of(self.spec, situations)
         truth = values_from_names(space, self.simulation.truth, "simulation.truth")
+        space = space.arranged_as(truth)
         data = simulate(space.layout, truth, situations, self._stream(number, _CHOICES))
         return Sample(data, space, truth, int(self._stream(number, _FIT).integers(2**31)))
 

@@ -67,7 +67,7 @@ def test_a_lead_within_the_noise_is_no_lead():
     cost, time = (record.layout.names.index(f"mobius[{name}]") for name in ("cost", "time"))
     draws = record.estimate.draws.copy()
     draws[:, ::5, [cost, time]] = draws[:, ::5, [time, cost]]
-    text = said(replace(record, estimate=replace(record.estimate, draws=draws)))
+    text = said(replace(record, estimate=replace(record.estimate, draws=draws), kept={}))
     assert "No attribute clearly matters most" in text
 
 
@@ -102,7 +102,7 @@ def test_groups_and_own_cutoffs_get_their_own_panels(tmp_path):
     }
     result = mnp.Model(samples.model().data, choquet=mnp.Choquet(attributes)).fit(effort=0)
     titles = re.findall(r'alt="[^.]*\. ([^"]*)"', text_of(result, tmp_path))
-    assert {"Importance: bus/rail", "time of rail", "Equally good offers of bus"} <= set(titles)
+    assert {"Shapley values: bus/rail", "time of rail", "Equally good offers of bus"} <= set(titles)
 
 
 def test_names_stay_text_in_the_report_and_in_a_notebook(reports):

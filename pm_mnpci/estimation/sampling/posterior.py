@@ -15,7 +15,7 @@ from pm_mnpci.estimation.sampling.integration_points import enough_points, reche
 from pm_mnpci.estimation.sampling.nuts import Chains, Sampling
 from pm_mnpci.estimation.sampling.prior_draws import prior_draws
 from pm_mnpci.estimation.sampling.tuning import main_run, pilot
-from pm_mnpci.estimation.search import starts_report
+from pm_mnpci.estimation.search import arrangements, starts_report
 from pm_mnpci.estimation.search.multistart import distinct_leaders
 from pm_mnpci.estimation.search.stages import INTERRUPTED, Maximum, Options, find_maximum
 from pm_mnpci.estimation.uncertainty import intervals
@@ -41,13 +41,14 @@ _MARGIN = 0.05
 def estimate_posterior(
     problem: Problem, sampling: Sampling, effort: float, seed: int, runner: Runner
 ) -> Estimate:
-    space, rng = problem.space, np.random.default_rng([seed, 3])
-    plain, prior = Parameterisation(space), LogPrior(space)
+    Parameterisation(problem.space)  # what cannot be sampled is refused before the search
     found = find_maximum(
         problem, Options(effort * _SEARCH_SHARE, seed, penalised=True), runner, polished=False
     )
     if found.failure == INTERRUPTED:
         raise KeyboardInterrupt
+    problem, rng = found.problem, np.random.default_rng([seed, 3])
+    plain, prior = Parameterisation(problem.space), LogPrior(problem.space)
     tuned = problem.likelihood.tuned(found.parameters)
     quick = tuned.quick(problem.spec.estimation.points or enough_points(tuned, found, rng))
     information = Objective(quick).information(found.parameters) * found.objective.weight
@@ -98,10 +99,12 @@ def _summed_up(
             table, reported, prior_draws(space, 300, seed) @ space.quantities.matrix.T
         ),
         *fit_warnings.about_posterior(space, centre, table),
+        *arrangements.doubts(found.trials),
         *_about_sample(problem),
     ]
     at_mean = integration_error.measure(Objective(tuned), centre)
     assumed = about_model(problem) | {
+        **arrangements.what_was_learned(found.trials),
         "integration": integration,
         "priors": describe_priors(space),
         "sampler": (

@@ -7,12 +7,14 @@ outcome does not depend on the number of threads.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 from math import ceil
 
 import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
+from pm_mnpci.estimation.convergence import settle
 from pm_mnpci.estimation.objective import Objective, Solution
 from pm_mnpci.estimation.optimisers import climb
 from pm_mnpci.estimation.search import approximation
@@ -25,6 +27,7 @@ SAME_VALUE = 0.5
 _ROUNDING = 0.2
 _ROUND, _FOR_BEST = 8, 5
 _MOST_PATIENCE = 3
+_VARIATIONS = 4  # in a short search
 # After this gain, the noisy parameters' anchor belongs to another solution.
 _STALE_ANCHOR = 4.0
 
@@ -149,6 +152,29 @@ class Search:
         gaps = np.nan_to_num([pool[0].value - outcome.value for outcome in pool])
         odds = 0.6 ** np.arange(len(pool)) / (1 + gaps / 5)
         return pool[self._rng.choice(len(pool), p=odds / odds.sum())].parameters
+
+
+def short_search(
+    objective: Objective, leaders: list[ndarray], rng: Generator
+) -> tuple[Solution, str | None]:
+    """Climb from the original fit's maxima and from variations, so as to move between maxima."""
+    space, best = objective.space, leaders[0]
+    objective = objective.on(objective.likelihood.tuned(best))
+    if space.kinks:
+        climber = Climber(approximation.subsampled(objective, rng), anchor=best)
+        solutions = [
+            climber(Start("leader", [point], k == 0)) for k, point in enumerate([best, *leaders])
+        ]
+        for move in islice(shuffled_moves(space, rng), _VARIATIONS):
+            parents = [
+                solution.parameters
+                for solution in sorted(solutions, key=lambda solution: -solution.value)
+            ]
+            solutions.append(climber(move(parents[0], parents, rng)))
+        best = max(solutions, key=lambda solution: solution.value).parameters
+    else:
+        best = climb(objective, best, 20, 0.1).parameters
+    return settle(objective, best, tolerance=1e-3)
 
 
 def fresh_start(space: Space, base: ndarray, rng: Generator) -> ndarray:

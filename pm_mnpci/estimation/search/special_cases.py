@@ -1,22 +1,26 @@
 """A model's simpler special cases, whose solutions it starts from."""
 
 from pm_mnpci.errors import InputError
+from pm_mnpci.parts.shared.interface import Simpler
 from pm_mnpci.problem.problem import Problem
 from pm_mnpci.spec.specification import Parameters, Spec
 
 
-def special_case(problem: Problem) -> tuple[Problem, float] | None:
-    """The next simpler model, and the share of the effort that its own search gets.
+def to_start_from(problem: Problem) -> list[tuple[Problem, Simpler]]:
+    """The next simpler model, arranged as this one is.
 
-    One step is undone at a time. With a share of 1 it is searched as if it were fitted alone, so
-    the richer model never fits worse.
+    One step is undone at a time. With an effort of 1 a case is searched as if it were fitted alone,
+    so the richer model never fits worse. A case that takes over part of the effort cuts across the
+    other steps, so where fits are cheap, the next of those is taken too.
     """
     cases = list(problem.layout.special_cases.values())
-    if not cases:
-        return None
-    spec, share = cases[0].spec, cases[0].effort
-    found = _restricted_alike(problem, spec.replace(priors=spec.priors.replace(parameters={})))
-    return None if found is None else (found, share)
+    across = bool(cases) and cases[0].effort_left < 1 and not problem.space.kinks
+    found = []
+    for case in cases[: 1 + across]:
+        spec = case.spec.replace(priors=case.spec.priors.replace(parameters={}))
+        if (simpler := _restricted_alike(problem, spec)) is not None:
+            found.append((simpler.arranged(problem.space.arrangement), case))
+    return found
 
 
 def _restricted_alike(problem: Problem, spec: Spec) -> Problem | None:

@@ -13,9 +13,10 @@ from pm_mnpci.estimation.objective import Objective, Solution
 from pm_mnpci.estimation.optimisers import climb
 from pm_mnpci.estimation.search import special_cases
 from pm_mnpci.estimation.search.approximation import needs_anchor
+from pm_mnpci.estimation.search.arrangements import WORTH_CHANGING, Trial, try_others
 from pm_mnpci.estimation.search.multistart import Outcome, Search
 from pm_mnpci.execution.tasks import Runner
-from pm_mnpci.parts.shared.interface import Start
+from pm_mnpci.parts.shared.interface import Simpler, Start
 from pm_mnpci.problem.log_prior import LogPrior
 from pm_mnpci.problem.problem import Problem
 from pm_mnpci.problem.unconstrained import Parameterisation
@@ -23,6 +24,7 @@ from pm_mnpci.problem.unconstrained import Parameterisation
 INTERRUPTED = "the search was interrupted"
 _MOST_POINTS = 1024
 _WORTH_REFINING = 3.0
+_MOST_REARRANGEMENTS = 40
 
 
 @dataclass(frozen=True)
@@ -31,18 +33,21 @@ class Options:
     seed: int = 0
     penalised: bool = False
     simplex: bool = False
+    learning: bool = True  # whether to try other arrangements than the problem's
 
 
 @dataclass
 class Maximum:
     """Filled in step by step, so that an interruption leaves the best so far."""
 
+    problem: Problem  # arranged as the maximum is
     objective: Objective
     parameters: ndarray
     failure: str | None = INTERRUPTED
     outcomes: list[Outcome] = field(default_factory=list)
     rivals: list[Solution] = field(default_factory=list)  # refined, best first
     precision: Precision | None = None
+    trials: list[Trial] = field(default_factory=list)  # of other arrangements, best first
 
 
 def objective_of(problem: Problem, options: Options) -> Objective:
@@ -57,15 +62,48 @@ def objective_of(problem: Problem, options: Options) -> Objective:
 def find_maximum(
     problem: Problem, options: Options, runner: Runner, polished: bool = True
 ) -> Maximum:
+    """Where a trial of another arrangement gains, move there. A full search has the last word."""
+    found = _search(problem, options, runner, polished, [])
+    if not (options.learning and problem.space.arrangement):
+        return found
+    held, objective = (
+        found.parameters,
+        partial(objective_of, options=replace(options, simplex=False)),
+    )
+    try:
+        for remaining in reversed(range(_MOST_REARRANGEMENTS)):
+            if found.failure == INTERRUPTED:
+                break
+            trials = try_others(problem, objective, held, options.seed, runner)
+            if trials[0].gain > WORTH_CHANGING and remaining > 1:
+                problem, held = problem.arranged(trials[0].tried.arrangement), trials[0].parameters
+            elif problem is not found.problem:
+                found = _search(problem, options, runner, polished, [Start("rearranged", [held])])
+                held = found.parameters
+            else:
+                found.trials = trials
+                break
+    except KeyboardInterrupt:
+        found.failure = INTERRUPTED
+    return found
+
+
+def _search(
+    problem: Problem, options: Options, runner: Runner, polished: bool, given: list[Start]
+) -> Maximum:
     objective = objective_of(problem, options)
-    found = Maximum(objective, problem.space.nearest(problem.space.neutral))
+    found = Maximum(problem, objective, problem.space.nearest(problem.space.neutral))
     search = Search(objective, np.random.default_rng(options.seed), runner, found.outcomes)
     try:
-        given = _given_starts(problem, options, runner, found)
-        search.explore(given, options.effort)
+        cases = special_cases.to_start_from(problem) if options.effort > 0 else []
+        given = [*given, *_given_starts(problem, cases, options, runner, found)]
+        share = (
+            min((case.effort_left for _, case in cases), default=1) if problem.space.kinks else 1
+        )
+        search.explore(given, options.effort * share)
         found.parameters = search.leaders(1)[0].parameters
         if polished:
-            _refine(found, search, given, options.effort, runner)
+            _refine(found, search, given, options.effort * share, runner)
             _finish(found, problem, runner)
         else:
             found.failure = None
@@ -77,17 +115,20 @@ def find_maximum(
 
 
 def _given_starts(
-    problem: Problem, options: Options, runner: Runner, found: Maximum
+    problem: Problem,
+    cases: list[tuple[Problem, Simpler]],
+    options: Options,
+    runner: Runner,
+    found: Maximum,
 ) -> list[Start]:
     space, given = problem.space, []
     if named := problem.spec.parameters.start:
         given.append(
             Start("given", [space.with_named(found.parameters, named, "parameters.start")])
         )
-    if options.effort > 0 and (case := special_cases.special_case(problem)):
-        simpler, share = case
-        own = replace(options, effort=options.effort * share, simplex=False)
-        inner = find_maximum(simpler, own, runner, polished=share == 1)
+    for simpler, case in cases:
+        lesser = replace(options, effort=options.effort * case.effort, simplex=False)
+        inner = _search(simpler, lesser, runner, case.effort == 1, [])
         values = problem.layout.carried_over(simpler.layout, simpler.space.values(inner.parameters))
         found.parameters = space.nearest(space.parameters(values))
         if inner.failure == INTERRUPTED:

@@ -1,46 +1,15 @@
-"""The bootstrap over respondents, and the short search that each replicate makes."""
+"""The bootstrap over respondents. Each replicate makes a short search."""
 
 from dataclasses import dataclass, replace
-from itertools import islice
 
 import numpy as np
 from numpy import ndarray
-from numpy.random import Generator
 
 from pm_mnpci.data.weights import Choices
-from pm_mnpci.estimation.convergence import settle
-from pm_mnpci.estimation.objective import Objective, Solution
-from pm_mnpci.estimation.optimisers import climb
-from pm_mnpci.estimation.search.approximation import subsampled
-from pm_mnpci.estimation.search.multistart import Climber, shuffled_moves
+from pm_mnpci.estimation.objective import Objective
+from pm_mnpci.estimation.search.multistart import short_search
 from pm_mnpci.estimation.search.stages import Maximum
 from pm_mnpci.execution.tasks import Runner
-from pm_mnpci.parts.shared.interface import Start
-
-_VARIATIONS = 4
-
-
-def short_search(
-    objective: Objective, leaders: list[ndarray], rng: Generator
-) -> tuple[Solution, str | None]:
-    """Climb from the original fit's maxima and from variations, so as to move between maxima."""
-    space, best = objective.space, leaders[0]
-    objective = objective.on(objective.likelihood.tuned(best))
-    if space.kinks:
-        climber = Climber(subsampled(objective, rng), anchor=best)
-        solutions = [
-            climber(Start("leader", [point], k == 0)) for k, point in enumerate([best, *leaders])
-        ]
-        for move in islice(shuffled_moves(space, rng), _VARIATIONS):
-            parents = [
-                solution.parameters
-                for solution in sorted(solutions, key=lambda solution: -solution.value)
-            ]
-            solutions.append(climber(move(parents[0], parents, rng)))
-        best = max(solutions, key=lambda solution: solution.value).parameters
-    else:
-        best = climb(objective, best, 20, 0.1).parameters
-    return settle(objective, best, tolerance=1e-3)
 
 
 @dataclass(frozen=True, eq=False)

@@ -32,11 +32,11 @@ _MOST_ATTRIBUTES_AT_HIGH_ORDER, _MOST_MASSES = 8, 127
 _MOST_ATTRIBUTES_LISTED_IN_FULL = 7
 # The additive case is quick to fit and seldom holds the best maximum, so it gets a short search.
 _ADDITIVE_EFFORT = 0.05
-_SHAPLEY = "Shapley values (each attribute's share of importance)"
+_SHAPLEY = "Shapley values (each attribute's share of the way from membership 0 to membership 1)"
 _INTERACTIONS = "Interactions (positive: complements; negative: substitutes)"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Group:
     """Alternatives that share a capacity. Its `sets` hold positions in its own `attributes`."""
 
@@ -77,7 +77,11 @@ class Capacities(Part):
         return {"groups": _all_groups(data.alternatives, where_attributes_apply(spec, data), named)}
 
     def declare(self) -> None:
-        self.scale = self.add("scale") if self.spec.choquet else None
+        self.scales: dict[str, int] = {}
+        if self.spec.choquet and self.spec.choquet.scale == "per_group":
+            self.scales = {name: self.add(f"scale[{name}]") for name in self.encoding.groups}
+        elif self.spec.choquet:
+            self.scales = dict.fromkeys(self.encoding.groups, self.add("scale"))
         self.groups = [self._add_group(name) for name in self.encoding.groups]
 
     def _add_group(self, name: str) -> Group:
@@ -101,8 +105,8 @@ class Capacities(Part):
         return group
 
     def reported(self) -> Iterator[Quantity]:
-        if self.scale is not None:
-            yield Quantity("scale", [self.scale], lowest=0.0)
+        for position in dict.fromkeys(self.scales.values()):
+            yield Quantity(self.names[position], [position], lowest=0.0)
         for group in self.groups:
             count, sets = len(group.attributes), group.sets
             singles, pairs = subsets(count, 1), list(combinations(range(count), 2))
@@ -127,16 +131,19 @@ class Capacities(Part):
         splits = [(row.get(members[:-1], ABSENT), members[-1]) for members in sets]
         alternatives = range(len(self.encoding.alternatives))
         mass = [[held.get(j, {}).get(s, ABSENT) for s in sets] for j in alternatives]
+        scales = {j: self.scales[x.name] for x in self.groups for j in x.alternatives}
         masses = Masses(
             sets=np.array(splits, dtype=np.int64).reshape(-1, 2),
             mass=np.array(mass, dtype=np.int64),
-            scale=ABSENT if self.scale is None else self.scale,
+            scale=np.array([scales.get(j, 0) for j in alternatives], dtype=np.int64),
         )
         return {"masses": masses}
 
     def simpler(self) -> Iterator[Simpler]:
         if (choquet := self.spec.choquet) is None:
             return
+        if len(set(self.scales.values())) > 1:
+            yield Simpler(8, "scales", self.spec.replace(choquet=choquet.replace(scale="estimate")))
         if len({group.attributes for group in self.groups}) < len(self.groups):
             yield Simpler(10, "groups", self.spec.replace(choquet=choquet.replace(groups={})))
         if any(group.order > 1 for group in self.groups):
@@ -147,6 +154,7 @@ class Capacities(Part):
         for group in self.groups:
             source = next(x for x in simpler.groups if group.alternatives[0] in x.alternatives)
             carried[group.positions[: len(source.positions)]] = values[source.positions]
+            carried[self.scales[group.name]] = values[simpler.scales[source.name]]
 
 
 def _of_sets(

@@ -30,11 +30,11 @@ class EstimableMasses(Estimable[Capacities]):
 
     @property
     def _scales(self) -> list[int]:
-        return [] if self.part.scale is None else [self.part.scale]
+        return list(dict.fromkeys(self.part.scales.values()))
 
     def equations(self) -> Iterator[Equation]:
         choquet = self.part.spec.choquet
-        if choquet and choquet.scale != "estimate":
+        if choquet and not isinstance(choquet.scale, str):
             yield from (Equation.fixing(at, float(choquet.scale)) for at in self._scales)
 
     def sums(self) -> Iterator[ndarray]:
@@ -44,7 +44,7 @@ class EstimableMasses(Estimable[Capacities]):
         for group in self.part.groups:
             if len(group.attributes) > 1:
                 yield from (_monotone_compact if _is_compact(group) else _monotone)(group)
-        if self.part.spec.choquet and self.part.spec.choquet.scale == "estimate":
+        if self.part.spec.choquet and isinstance(self.part.spec.choquet.scale, str):
             for position in self._scales:
                 name = self.part.names[position]
                 meaning = f"{name} must be positive"

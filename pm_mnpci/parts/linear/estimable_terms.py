@@ -51,6 +51,9 @@ class EstimableTerms(Estimable[LinearTerms]):
             "beta": f"coefficients normal(0, {_COEFFICIENT_SIGMA:g}) {per_unit}",
         }
 
+    def regressors(self, design: Design, neutral: ndarray) -> dict[str, ndarray]:
+        return {self.part.names[x.position]: self.part.cells(design, [x]) for x in self.part.terms}
+
     def inherit(self, rough: ndarray, start: ndarray) -> None:
         start[self.part.positions] = rough[self.part.positions]
 

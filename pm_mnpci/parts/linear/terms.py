@@ -1,6 +1,7 @@
 """The terms: `asc[j] + beta . z[j]` is their share of alternative j's utility."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,12 +12,11 @@ from pm_mnpci.kernels.blocking import from_blocks, to_blocks
 from pm_mnpci.parts.shared.columns import (
     Column,
     Use,
-    blocked_zeros,
     named_alternatives,
     varies_between_alternatives,
 )
 from pm_mnpci.parts.shared.design import Design
-from pm_mnpci.parts.shared.interface import Part
+from pm_mnpci.parts.shared.interface import Leveller, Part
 from pm_mnpci.parts.shared.kinds import Kind
 from pm_mnpci.spec.specification import Spec
 
@@ -55,6 +55,7 @@ class LinearTerms(Part):
     def declare(self) -> None:
         linear, encoding, names = self.spec.linear, self.encoding, self.encoding.alternatives
         self.terms: list[Term] = []
+        self.n_cells = 0
         for j in encoding.others if linear.constants else []:
             self._add_term(f"asc[{names[j]}]", None, [j])
         for name in linear.generic:
@@ -79,12 +80,38 @@ class LinearTerms(Part):
         cells = [(j, term.position) for term in self.terms for j in term.alternatives]
         return {"linear": np.array(cells, dtype=np.int64).reshape(-1, 2)}
 
+    def column_shapes(self) -> dict[str, tuple[int, ...]]:
+        return {"linear": (self.n_cells,)}
+
     def columns(self, data: ChoiceData) -> dict[str, ndarray]:
-        blocked = blocked_zeros(data, self.n_cells)
+        (blocked,) = self.blank_columns(data.n_situations).values()
         for _, column, where, cells in self.terms:
             read = data.available if column is None else column.read(data, where, self.encoding)
             blocked[:, cells] = to_blocks(read[:, where])
         return {"linear": blocked}
+
+    def cells(self, design: Design, terms: list[Term]) -> ndarray:
+        """What some terms read, by situation and alternative."""
+        cells = np.zeros(design.available.shape)
+        for term in terms:
+            cells[:, term.alternatives] = from_blocks(
+                design.columns.linear[:, term.cells], len(design)
+            )
+        return cells
+
+    def levellers(self, column: str, sample: Design) -> Iterator[Leveller]:
+        """Levelling each dummy of a category averages its utility."""
+        for dummy in Column.all_of(column, self.encoding):
+            if terms := [term for term in self.terms if term.column == dummy]:
+                where = [j for term in terms for j in term.alternatives]
+                level = sample.levelling(self.cells(sample, terms), where)
+                yield partial(self._levelled, terms, level)
+
+    def _levelled(self, terms: list[Term], level: Callable, design: Design, _: ndarray) -> Design:
+        z, levelled = design.columns.linear.copy(), level(design, self.cells(design, terms))
+        for term in terms:
+            z[:, term.cells] = levelled[:, term.alternatives]
+        return design.with_columns(linear=z)
 
     def suits_single_precision(self, design: Design) -> bool:
         """A column whose size dwarfs its spread would lose its digits."""

@@ -12,13 +12,15 @@ import numpy as np
 from numpy import ndarray
 
 from pm_mnpci.data import ChoiceData, weights_of
+from pm_mnpci.data.edits import cells_of
 from pm_mnpci.errors import InputError
-from pm_mnpci.kernels.blocking import to_blocks
+from pm_mnpci.kernels.blocking import from_blocks, to_blocks
 from pm_mnpci.kernels.membership import ABSENT, FORMS, GIVEN, MOST_POINTS, Cutoffs
-from pm_mnpci.parts.shared.columns import Column, Use, blocked_zeros, named_alternatives
+from pm_mnpci.parts.shared.columns import Column, Use, named_alternatives
 from pm_mnpci.parts.shared.design import Design
-from pm_mnpci.parts.shared.interface import Part, Simpler, Threshold
+from pm_mnpci.parts.shared.interface import Leveller, Part, Simpler, Threshold
 from pm_mnpci.parts.shared.kinds import Kind
+from pm_mnpci.spec import limits
 from pm_mnpci.spec.shapes import SHAPES, Attribute, Shape
 from pm_mnpci.spec.specification import Spec
 
@@ -74,6 +76,11 @@ def where_attributes_apply(spec: Spec, data: ChoiceData) -> dict[str, tuple[str,
     return {name: named_alternatives(data, x.alternatives) for name, x in attributes.items()}
 
 
+def owners_of(attribute: Attribute, where: list[int]) -> list[list[int]]:
+    """The sets of alternatives that share its parameters."""
+    return [[j] for j in where] if attribute.per_alternative else [where]
+
+
 class Memberships(Part):
     title = "memberships"
     kinds = (
@@ -84,8 +91,15 @@ class Memberships(Part):
     @staticmethod
     def learn(spec: Spec, data: ChoiceData, base: str) -> dict[str, Any]:
         applies = where_attributes_apply(spec, data)
-        ranges = {name: _range(data, name, where) for name, where in applies.items()}
-        return {"applies": applies, "ranges": ranges}
+        ranges, orders = {}, {}
+        for name, attribute in spec.choquet.attributes.items() if spec.choquet else ():
+            where = [data.alternatives.index(alternative) for alternative in applies[name]]
+            if attribute.shape == "ordered":
+                orders[name] = _levels(data, name, attribute, where)
+            ranges[name] = (
+                (0, len(orders[name]) - 1) if name in orders else _range(data, name, where)
+            )
+        return {"applies": applies, "ranges": ranges, "orders": orders}
 
     @staticmethod
     def categories(spec: Spec, learned: dict[str, Any]) -> Iterable[tuple[str, Iterable[str]]]:
@@ -99,10 +113,8 @@ class Memberships(Part):
         self.covariates: list[Covariate] = []
         self.sets: list[CutoffSet] = []
         for name, attribute in self.attributes.items():
-            where = self.where(name)
-            owners = [[j] for j in where] if attribute.per_alternative else [where]
+            owners = owners_of(attribute, self.where(name))
             self.sets += [self._add_set(name, owner) for owner in owners if attribute.points]
-        self.n_cells = len(self.encoding.alternatives) * len([*self.attributes, *self.covariates])
 
     def _add_set(self, name: str, alternatives: list[int]) -> CutoffSet:
         attribute, encoding = self.attributes[name], self.encoding
@@ -137,7 +149,9 @@ class Memberships(Part):
     def uses(self) -> Iterator[Use]:
         for name, attribute in self.attributes.items():
             yield Use(0, name, self.where(name), attribute.per_alternative)
-        yield from (Use(2, column.name, self.where(name)) for name, column in self.covariates)
+        yield from (
+            Use(2, column.name, self.where(name), direct=False) for name, column in self.covariates
+        )
 
     def tables(self) -> dict[str, Any]:
         shape = (len(self.encoding.alternatives), len(self.attributes))
@@ -158,20 +172,30 @@ class Memberships(Part):
             position[where, g, :points] = cutoffs.positions
             first[where, g, : points + 1] = np.cumsum([len(effects), *map(len, cutoffs.effects)])
             effects += cutoffs.all_effects
-        forms = np.array([FORMS.index(x.shape) for x in self.attributes.values()], np.int64)
+        shapes = [x.shape if x.shape in FORMS else "increasing" for x in self.attributes.values()]
+        forms = np.array([FORMS.index(shape) for shape in shapes], np.int64)
+        curved = np.array([attribute.curved for attribute in self.attributes.values()], bool)
         listed = np.array(effects, dtype=np.int64).reshape(-1, 2)
-        return {"cutoffs": Cutoffs(count, position, first, listed, origin, forms)}
+        return {"cutoffs": Cutoffs(count, position, first, listed, origin, forms, curved)}
+
+    def column_shapes(self) -> dict[str, tuple[int, ...]]:
+        count = len(self.encoding.alternatives)
+        return {
+            "attributes": (count, len(self.attributes)),
+            "covariates": (count, len(self.covariates)),
+        }
 
     def columns(self, data: ChoiceData) -> dict[str, ndarray]:
-        count = len(data.alternatives)
-        x = blocked_zeros(data, count, len(self.attributes))
+        count, (x, w) = len(data.alternatives), self.blank_columns(data.n_situations).values()
         for g, (name, attribute) in enumerate(self.attributes.items()):
-            values = data.numeric(name, self.where(name))
-            if attribute.cutoffs == "range":
+            if levels := self.encoding.orders.get(name):
+                values = data.text(name, self.where(name), levels)[0].clip(min=0)
+            else:
+                values = data.numeric(name, self.where(name))
+            if attribute.cutoffs == "range" and not attribute.curved:
                 present = data.available & np.isin(np.arange(count), self.where(name))
                 values = range_membership(values, present, SHAPES[attribute.shape])
             x[:, :, g] = to_blocks(values)
-        w = blocked_zeros(data, count, len(self.covariates))
         for c, (name, column) in enumerate(self.covariates):
             w[:, :, c] = to_blocks(column.read(data, self.where(name), self.encoding))
         return {"attributes": x, "covariates": w}
@@ -191,6 +215,25 @@ class Memberships(Part):
             )
             for g, (name, where) in enumerate(self.encoding.applies.items())
         }
+
+    def levellers(self, column: str, sample: Design) -> Iterator[Leveller]:
+        attribute = self.attributes.get(column)
+        if attribute is None or attribute.shape == "ordered":
+            return
+        g, where = self.index(column), self.where(column)
+        level = sample.levelling(
+            from_blocks(sample.columns.attributes[:, :, g], len(sample)), where
+        )
+
+        def leveller(design: Design, values: ndarray) -> Design:
+            x = design.columns.attributes.copy()
+            if attribute.cutoffs == "range" and not attribute.curved:
+                x[:, where, g] = 0.5
+            else:
+                x[:, :, g] = level(design, from_blocks(x[:, :, g], len(design)))
+            return design.with_columns(attributes=x)
+
+        yield leveller
 
     def thresholds(self, values: ndarray, design: Callable[[], Design]) -> Iterator[Threshold]:
         for cutoffs in self.sets:
@@ -221,8 +264,30 @@ class Memberships(Part):
             carried[cutoffs.all_positions[: len(source)]] = values[source]
 
 
-def _range(data: ChoiceData, attribute: str, names: tuple[str, ...]) -> tuple[float, float]:
-    where = [data.alternatives.index(name) for name in names]
+def _levels(data: ChoiceData, name: str, attribute: Attribute, where: list[int]) -> tuple[str, ...]:
+    if attribute.levels is not None:
+        try:
+            return data.text(name, where, attribute.levels)[1]
+        except InputError as error:
+            said = str(error).replace("that the fit lacks", "that its `levels` lack")
+            remedy = f" List every level in [choquet.attributes.{name}]." * (said != str(error))
+            raise InputError(said + remedy) from None
+    found = data.text(name, where)[1]
+    if not 2 <= len(found) <= limits.MAX_LEARNED_LEVELS:
+        remedy = 'Give `levels`, or use shape = "monotone" for a number'
+        raise InputError(
+            f"The attribute {name!r} has {len(found)} different values, and an order can be "
+            f"learned for 2 to {limits.MAX_LEARNED_LEVELS}. "
+            f"{remedy if len(found) > 1 else 'Remove it'}."
+        )
+    return found
+
+
+def _range(data: ChoiceData, attribute: str, where: list[int]) -> tuple[float, float]:
+    if data.is_text(attribute) and np.isnan(cells_of(data, attribute)[:, where]).all():
+        raise InputError(
+            f'The attribute {attribute!r} holds text, not numbers. Give it shape = "ordered".'
+        )
     counted = data.available[:, where] & (weights_of(data) > 0)[:, None]
     values = data.numeric(attribute, where)[:, where][counted]
     if values.size == 0 or values.min() == values.max():

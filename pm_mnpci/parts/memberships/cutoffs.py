@@ -5,7 +5,6 @@ That keeps the constraints linear and the problem well conditioned. They are rep
 """
 
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from math import ulp
 from typing import NamedTuple
 
@@ -16,12 +15,12 @@ from numpy.random import Generator
 from pm_mnpci.data.weights import quantiles
 from pm_mnpci.errors import listing
 from pm_mnpci.parts.memberships import attribute_checks, cutoff_moves
-from pm_mnpci.parts.memberships.attributes import CutoffSet, Memberships
+from pm_mnpci.parts.memberships.attributes import CutoffSet, Memberships, evaluate
 from pm_mnpci.parts.memberships.cutoff_moves import PERCENTILES
 from pm_mnpci.parts.shared.densities import Factor
 from pm_mnpci.parts.shared.design import Design
 from pm_mnpci.parts.shared.interface import Estimable, LikelihoodView, Move, SpaceView
-from pm_mnpci.parts.shared.maps import Block, Simplex, StraightSimplex
+from pm_mnpci.parts.shared.maps import Block, ordered_points
 from pm_mnpci.parts.shared.restrictions import Equation, Inequality
 
 # A ramp's least width, as a share of its attribute's spread.
@@ -138,8 +137,7 @@ class EstimableCutoffs(Estimable[Memberships]):
             parameters[cutoffs.positions] = self._typical(cutoffs)
 
     def centred(self, design: Design) -> Design:
-        covariates = design.columns.covariates - self._centres[:, None]
-        return replace(design, columns=design.columns._replace(covariates=covariates))
+        return design.with_columns(covariates=design.columns.covariates - self._centres[:, None])
 
     def to_values(self, vector: ndarray, jacobian: ndarray | None = None) -> None:
         self._recentre(vector, -1.0, jacobian)
@@ -190,16 +188,17 @@ class EstimableCutoffs(Estimable[Memberships]):
         }
 
     def maps(self, space: SpaceView, for_climbing: bool) -> Iterator[Block]:
-        """Ordered points are a simplex: at its k-th vertex, the k-th gap has all the spare room."""
         for cutoffs, span in self._spans:
             if not space.restricted[cutoffs.positions].any():
                 count = len(cutoffs.positions)
                 widths = [span.least_width * cutoffs.attribute.strict(k) for k in range(count)]
-                lowest = span.low + np.cumsum(widths)
-                vertices = lowest[:, None] + (span.high - lowest[-1]) * np.tri(count, count + 1)
-                mapping = (Simplex if for_climbing else StraightSimplex)(vertices)
+                mapping = ordered_points(span.low, span.high, widths, for_climbing)
                 labels = [self.part.names[position] for position in cutoffs.positions]
                 yield Block(np.array(cutoffs.positions), mapping, labels)
+
+    def regressors(self, design: Design, neutral: ndarray) -> dict[str, ndarray]:
+        memberships = evaluate(design, neutral).memberships
+        return {f"membership[{x}]": memberships[..., g] for g, x in enumerate(self.part.attributes)}
 
     def kinks(self, space: SpaceView) -> Iterator[int]:
         return (position for x in self._free_sets(space) for position in x.all_positions)

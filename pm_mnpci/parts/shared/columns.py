@@ -6,7 +6,6 @@ import numpy as np
 from numpy import ndarray
 
 from pm_mnpci.data import ChoiceData
-from pm_mnpci.kernels.compiling import BLOCK
 from pm_mnpci.spec.encoding import Encoding
 
 
@@ -37,16 +36,13 @@ class Use(NamedTuple):
     column: str
     alternatives: list[int]
     apart: bool = False  # whether each alternative has its own parameters for it
+    direct: bool = True  # whether it enters the utility itself, and so has an importance
 
 
 def named_alternatives(data: ChoiceData, names: tuple[str, ...] | None) -> tuple[str, ...]:
     """Under the data's own names and in its order. None means all."""
     wanted = {data.alternative_index(name) for name in names or data.alternatives}
     return tuple(data.alternatives[j] for j in sorted(wanted))
-
-
-def blocked_zeros(data: ChoiceData, *shape: int) -> ndarray:
-    return np.zeros((-(-data.n_situations // BLOCK), *shape, BLOCK))
 
 
 def varies_between_alternatives(values: ndarray, available: ndarray) -> bool:

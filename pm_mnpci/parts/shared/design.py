@@ -1,5 +1,6 @@
 """The design: some situations as the utility kernel reads them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -10,6 +11,7 @@ from pm_mnpci.data.weights import Weights
 from pm_mnpci.kernels import utility
 from pm_mnpci.kernels.blocking import from_blocks, over_blocks, to_blocks
 from pm_mnpci.kernels.utility import Columns, Tables
+from pm_mnpci.parts.shared.columns import varies_between_alternatives
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +39,27 @@ class Design:
 
     def in_single_precision(self) -> Self:
         return replace(self, columns=Columns(*(x.astype(np.float32) for x in self.columns)))
+
+    def with_columns(self, **arrays: ndarray) -> Self:
+        return replace(self, columns=self.columns._replace(**arrays))
+
+    def levelling(self, cells: ndarray, where: list[int]) -> Callable[[Self, ndarray], ndarray]:
+        """A function that gives these alternatives their situation's mean of such `cells`, blocked.
+
+        If in this sample they never differ within a situation, it gives the sample's mean.
+        """
+        applies = np.isin(np.arange(cells.shape[1]), where)
+        present = self.available & applies
+        varies = varies_between_alternatives(cells, present)
+        overall = self.weights.values @ (cells * present).sum(axis=1)
+        overall /= self.weights.values @ present.sum(axis=1) or 1.0
+
+        def levelled(design: Self, cells: ndarray) -> ndarray:
+            present = design.available & applies
+            means = (cells * present).sum(axis=1) / np.maximum(present.sum(axis=1), 1)
+            return to_blocks(np.where(present, means[:, None] if varies else overall, 0.0))
+
+        return levelled
 
     def offered(self, blocked: ndarray, alternatives: list[int]) -> tuple[ndarray, ndarray]:
         """The cells of a [block, alternative, lane] array that are on offer, and their copies."""

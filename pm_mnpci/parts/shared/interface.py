@@ -5,15 +5,17 @@ is that part joined to a sample. Positions always count in the whole model's vec
 that are handed such a vector change their own entries in place.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, Generic, NamedTuple, Protocol, Self, TypeVar
 
+import numpy as np
 import pandas as pd
 from numpy import ndarray
 from numpy.random import Generator
 
 from pm_mnpci.data import ChoiceData
+from pm_mnpci.kernels.compiling import BLOCK
 from pm_mnpci.parts.shared.columns import Use
 from pm_mnpci.parts.shared.densities import Factor
 from pm_mnpci.parts.shared.design import Design
@@ -21,6 +23,7 @@ from pm_mnpci.parts.shared.kinds import Kind, Quantity
 from pm_mnpci.parts.shared.maps import Block
 from pm_mnpci.parts.shared.restrictions import Equation, Inequality
 from pm_mnpci.spec.encoding import Encoding
+from pm_mnpci.spec.frozen import FrozenDict
 from pm_mnpci.spec.specification import Spec
 
 
@@ -31,6 +34,7 @@ class Simpler(NamedTuple):
     without: str
     spec: Spec
     effort: float = 1.0
+    effort_left: float = 1.0  # the richer model's share, where this case does much of its work
 
 
 class Threshold(NamedTuple):
@@ -55,6 +59,20 @@ class Start:
 
 # From a good solution, the other leading ones and the random stream, to a new start.
 Move = Callable[[ndarray, list[ndarray], Generator], Start]
+# From a design and the values, to that design with one column the same for all alternatives.
+Leveller = Callable[[Design, ndarray], Design]
+# The discrete choices that a fit makes, such as a direction or an order, by what each is about.
+Arrangement = Mapping[str, tuple[int, ...]]
+
+
+class Rearrangement(NamedTuple):
+    """One choice made another way, with values to start from, and both ways in words."""
+
+    subject: str
+    arrangement: Arrangement
+    values: ndarray
+    held: str
+    instead: str
 
 
 class SpaceView(Protocol):
@@ -95,7 +113,6 @@ class Part:
 
     title: ClassVar[str]  # names its variable and its prior in the `pm.Model`
     kinds: ClassVar[tuple[Kind, ...]]
-    n_cells = 0  # of its columns, in one situation
 
     def __init__(self, spec: Spec, encoding: Encoding, names: list[str]) -> None:
         """`names` is the whole model's list, to which the part adds its own."""
@@ -136,8 +153,16 @@ class Part:
         """Its fields of the kernel's `Tables`."""
         return {}
 
+    def column_shapes(self) -> dict[str, tuple[int, ...]]:
+        """Its fields of the kernel's `Columns`, with their shapes in one situation."""
+        return {}
+
+    def blank_columns(self, situations: int) -> dict[str, ndarray]:
+        blocks = -(-situations // BLOCK)
+        return {key: np.zeros((blocks, *x, BLOCK)) for key, x in self.column_shapes().items()}
+
     def columns(self, data: ChoiceData) -> dict[str, ndarray]:
-        """Its fields of the kernel's `Columns`."""
+        """Those fields, filled from the data."""
         return {}
 
     def suits_single_precision(self, design: Design) -> bool:
@@ -146,6 +171,10 @@ class Part:
     def details(self, design: Design, values: ndarray) -> dict[str, ndarray]:
         """Further columns [situation, alternative] of a detailed prediction."""
         return {}
+
+    def levellers(self, column: str, sample: Design) -> Iterable[Leveller]:
+        """How to take away a column's differences, which measures its importance."""
+        return ()
 
     def thresholds(self, values: ndarray, design: Callable[[], Design]) -> Iterable[Threshold]:
         """A scenario warns when it passes one that was given."""
@@ -176,10 +205,29 @@ class Estimable(Generic[P]):
     turn: ClassVar[int] = 9
     # Whether a resample in which some alternative is never chosen has no finite estimate.
     needs_every_choice = False
+    # The discrete choices that it leaves to the fit, as they now stand.
+    arrangement: Arrangement = FrozenDict()
 
     def __init__(self, part: P, design: Design, given: list[Equation]) -> None:
         """`given` is what `[parameters]` fixes or ties of this part."""
         self.part = part
+
+    def regressors(self, design: Design, neutral: ndarray) -> dict[str, ndarray]:
+        """Its columns [situation, alternative] in an additive stand-in for the model."""
+        return {}
+
+    def proposal(self, slopes: Mapping[str, float]) -> Arrangement:
+        """From the slopes of the `regressors`."""
+        return {}
+
+    def arrangement_of(self, values: ndarray) -> Arrangement:
+        return {}
+
+    def arranged(self, arrangement: Arrangement) -> Self:
+        return self
+
+    def rearrangements(self, values: ndarray) -> Iterable[Rearrangement]:
+        return ()
 
     def equations(self) -> Iterable[Equation]:
         """What the specification itself holds fixed."""

@@ -114,6 +114,13 @@ class StraightSimplex(Simplex):
         return logits(total) @ self._contrasts / _STRIDE
 
 
+def ordered_points(low: float, high: float, least_gaps: list[float], for_climbing: bool) -> Map:
+    """Ordered points are a simplex: at its k-th vertex, the k-th gap has all the spare room."""
+    lowest, count = low + np.cumsum(least_gaps), len(least_gaps)
+    vertices = lowest[:, None] + (high - lowest[-1]) * np.tri(count, count + 1)
+    return (Simplex if for_climbing else StraightSimplex)(vertices)
+
+
 class Polytope:
     """Any bounded polytope `rows @ point >= limits`, reached along rays from its centre.
 

@@ -1,0 +1,1 @@
+"""What shapes a membership besides its cut-offs: curves, levels and learned directions."""
