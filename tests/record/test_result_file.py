@@ -13,9 +13,11 @@ import pandas as pd
 import pytest
 import xarray as xr
 from pandas.testing import assert_frame_equal
+from scipy import special
 
 import pm_mnpci as mnp
 from tests import cases, reference, samples
+from tests.release import observing
 
 SAVED = Path(__file__).parent / "saved"
 
@@ -212,3 +214,39 @@ def test_format_1_still_opens():
         np.testing.assert_allclose(table["probability"], np.exp(exact), atol=3e-4)
     assert result.shares()["lower"].notna().all()
     assert b"modechoice" not in (SAVED / "format_1.nc").read_bytes()
+
+
+def test_format_2_still_opens():
+    """The file is a weighted fit of the shipped survey. It must never be written again."""
+    result = mnp.load(SAVED / "format_2.nc")
+    value = result.summary()["estimate"]
+    frame = pd.read_csv(Path(mnp.__file__).parent / "demo" / "modechoice.csv")
+    frame = frame.sort_values(["individual", "mode"])
+    time, slow, fast = (special.boxcox(x, value["curve[invt]"]) for x in (frame["invt"], 900, 60))
+    heights = value[[f"membership[invc={knot}]" for knot in (0, 50, 200)]]
+    h = [
+        ((slow - time) / (slow - fast)).clip(0, 1),
+        np.interp(frame["invc"], [0, 50, 200], heights),
+    ]
+    capacity = np.array([0, value["capacity[invt]"], value["capacity[invc]"], 1])
+    utility = value["scale"] * cases.choquet(np.stack(h, axis=-1), capacity).reshape(210, 4)
+    utility += [value["asc[air]"], value["asc[bus]"], 0, value["asc[train]"]]
+    chosen = frame["choice"].to_numpy().reshape(210, 4).argmax(axis=1)
+    exact = reference.independent_log_probability(utility, chosen, np.full(4, 0.5))
+    assert result.log_likelihood == pytest.approx(frame["psize"][::4] @ exact, abs=0.02)
+    assert result.bic == pytest.approx(
+        result.n_parameters * np.log(frame["psize"][::4].sum()) - 2 * result.log_likelihood
+    )
+    for source in (None, frame):
+        table = result.predict(source, details=True).query("chosen == 1")
+        np.testing.assert_allclose(table["probability"], np.exp(exact), atol=3e-4)
+    assert value["direction[invc]"] == -1
+    assert_frame_equal(result.importance(), result.importance(frame), atol=2e-3)
+
+
+def test_format_1_with_large_sampling_weights_is_corrected_and_says_so():
+    result = mnp.load(observing.saved_file("weighted_mle"))
+    survey = pd.read_csv(observing.FIXTURES / "survey.csv")
+    deviance = -2 * result.log_likelihood / survey.groupby("task")["expansion"].first().mean()
+    assert result.aic == pytest.approx(deviance + 2 * result.n_parameters)
+    assert any("fit again" in warning for warning in result.warnings)
