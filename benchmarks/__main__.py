@@ -10,13 +10,14 @@ DEFAULT = (
     "gradient",
     "probabilities",
     "fits",
+    "curves",
     "scaling",
     "peers",
     "posterior",
     "reading",
     "prediction",
 )
-LONG = ("search", "coverage")
+LONG = ("search", "coverage", "findings", "held_out")
 
 
 def describe_machine() -> None:
