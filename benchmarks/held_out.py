@@ -12,9 +12,8 @@ from benchmarks.measuring import SURVEYS, show
 from pm_mnpci.spec.specification import Spec
 from tests import cases
 
-MODEL_FILE = cases.MODELS / "swissmetro_splines.toml"
+MODEL_FILE = cases.MODELS / "swissmetro_curves.toml"
 FILED, SELECTED, TREES = "the model file", "chosen on the training data", "LightGBM"
-_EFFORT = 0.3
 
 
 def candidates() -> dict[str, Spec]:
@@ -27,8 +26,8 @@ def candidates() -> dict[str, Spec]:
 
     return {
         FILED: spec,
-        "powers for splines": with_attributes(curve="power"),
-        "nine knots": with_attributes(knots=9),
+        "splines for powers": with_attributes(curve="spline"),
+        "splines without cut-offs": with_attributes(curve="spline", cutoffs="none"),
         "additive": spec.replace(choquet=spec.choquet.replace(order=1)),
     }
 
@@ -68,8 +67,7 @@ def losses(number: int) -> dict[str, float]:
     training, test = (mnp.Model.from_file(MODEL_FILE, rows).data for rows in _split(number))
     found, criteria = {}, {}
     for name, spec in candidates().items():
-        effort = None if name == FILED else _EFFORT
-        fit = cases.model_of(spec, training).fit(effort=effort, errors="opg", cores=1)
+        fit = cases.model_of(spec, training).fit(errors="opg", cores=1)
         table = fit.predict(test).pivot(index="situation", columns="alternative")["probability"]
         chosen = table[list(test.alternatives)].to_numpy()[np.arange(len(table)), test.chosen]
         found[name], criteria[name] = -np.log(chosen).mean(), fit.bic
@@ -78,7 +76,10 @@ def losses(number: int) -> dict[str, float]:
     found[SELECTED] = found[best]
     if find_spec("lightgbm"):
         found[TREES] = _trees(*_split(number), number)
-    print(f"  split {number}: chose {best}; " + " ".join(f"{x:.4f}" for x in found.values()))
+    print(
+        f"  split {number}: chose {best}; " + " ".join(f"{x:.4f}" for x in found.values()),
+        flush=True,
+    )
     return found
 
 

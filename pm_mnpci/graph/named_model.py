@@ -6,6 +6,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from numpy import ndarray
+from pymc.distributions.continuous import FlatRV
 
 from pm_mnpci.graph.ops import Differentiable
 from pm_mnpci.parts.shared.interface import Estimable
@@ -21,6 +22,18 @@ def named_model(likelihood: Likelihood) -> pm.Model:
         parameters = [_add_part(model, likelihood.space, x) for x in likelihood.space.parts]
         pm.Potential("likelihood", Differentiable(likelihood, ())(pt.concatenate(parameters))[0])
     return model
+
+
+class _FlatRV(FlatRV):
+    @classmethod
+    def rng_fn(cls, rng: Any, size: tuple[int, ...]) -> ndarray:
+        return np.full(size, np.nan)
+
+
+class _Flat(pm.Flat):
+    """Its draws are NaN. `pm.Flat`'s raise, and `pm.model_to_graphviz` draws to learn shapes."""
+
+    rv_op = _FlatRV()
 
 
 class _PartMap:
@@ -52,7 +65,7 @@ def _add_part(model: pm.Model, space: Space, estimable: Estimable) -> Any:
     names = [space.quantities.names[k] for k in function.reported]
     if function.mapping.size:
         model.add_coord(f"{title}_coordinate", function.mapping.labels)
-        free = pm.Flat(f"{title}_unconstrained", dims=f"{title}_coordinate")
+        free = _Flat(f"{title}_unconstrained", dims=f"{title}_coordinate")
         shapes = (len(function.positions),), (), (len(names),)
         parameters, log_prior, reported = Differentiable(function, *shapes)(free)[:3]
         pm.Potential(f"{title}_prior", log_prior)

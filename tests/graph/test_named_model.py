@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from pymc.model_graph import ModelGraph
 from pytensor.graph.traversal import ancestors
 from scipy import stats
 
@@ -68,3 +69,11 @@ def test_a_part_s_prior_is_its_stated_density():
         stats.norm.logpdf([1, -2], 0, 5).sum() - 2 * stats.norm.logpdf(0, 0, 5)
     )
     assert list(graph.named_vars) == ["linear_unconstrained", "linear_prior", "asc", "likelihood"]
+
+
+def test_the_model_can_be_drawn(model):
+    """`pm.model_to_graphviz` draws these plates and arrows."""
+    drawing = ModelGraph(model.pymc_model)
+    plates = {x.var.name: plate.dim_info for plate in drawing.get_plates() for x in plate.variables}
+    assert plates["shapley"].lengths == (2,)
+    assert drawing.make_compute_graph()["likelihood"] == {f"{x}_unconstrained" for x in PARTS}
