@@ -13,22 +13,19 @@ from pm_mnpci.spec.specification import Spec
 from tests import cases
 
 MODEL_FILE = cases.MODELS / "swissmetro_curves.toml"
-FILED, SELECTED, TREES = "the model file", "chosen on the training data", "LightGBM"
+FILED, SELECTED, TREES = "the model file by MAP", "chosen on the training data", "LightGBM"
 
 
-def candidates() -> dict[str, Spec]:
-    """The model file, and variants of it that are monotone too."""
+def candidates() -> dict[str, tuple[Spec, str]]:
+    """The model file, and variants of it that are monotone too, each with its method."""
     spec = Spec.from_file(MODEL_FILE)
-
-    def with_attributes(**settings: object) -> Spec:
-        attributes = {name: x.replace(**settings) for name, x in spec.choquet.attributes.items()}
-        return spec.replace(choquet=spec.choquet.replace(attributes=attributes))
-
+    choquet = spec.choquet
+    powers = {name: x.replace(curve="power", knots=None) for name, x in choquet.attributes.items()}
     return {
-        FILED: spec,
-        "splines for powers": with_attributes(curve="spline"),
-        "splines without cut-offs": with_attributes(curve="spline", cutoffs="none"),
-        "additive": spec.replace(choquet=spec.choquet.replace(order=1)),
+        FILED: (spec, "map"),
+        "by maximum likelihood": (spec, "mle"),
+        "powers for splines": (spec.replace(choquet=choquet.replace(attributes=powers)), "mle"),
+        "additive": (spec.replace(choquet=choquet.replace(order=1)), "mle"),
     }
 
 
@@ -65,14 +62,14 @@ def _trees(training: pd.DataFrame, test: pd.DataFrame, seed: int) -> float:
 
 def losses(number: int) -> dict[str, float]:
     training, test = (mnp.Model.from_file(MODEL_FILE, rows).data for rows in _split(number))
-    found, criteria = {}, {}
-    for name, spec in candidates().items():
-        fit = cases.model_of(spec, training).fit(errors="opg", cores=1)
+    found, scores = {}, {}
+    for name, (spec, method) in candidates().items():
+        fit = cases.model_of(spec, training).fit(method, errors="opg", cores=1)
         table = fit.predict(test).pivot(index="situation", columns="alternative")["probability"]
         chosen = table[list(test.alternatives)].to_numpy()[np.arange(len(table)), test.chosen]
-        found[name], criteria[name] = -np.log(chosen).mean(), fit.bic
-    # Repeated choices flatter a larger model, so the stricter criterion decides.
-    best = min(criteria, key=criteria.get)
+        found[name] = -np.log(chosen).mean()
+        scores[name] = fit.cross_validate(3, effort=0, cores=1).loc["all", "log_score"]
+    best = max(scores, key=scores.get)
     found[SELECTED] = found[best]
     if find_spec("lightgbm"):
         found[TREES] = _trees(*_split(number), number)

@@ -10,6 +10,7 @@ from numpy import ndarray
 from pm_mnpci.errors import InputError, listing
 from pm_mnpci.parts.curves.bends import MOST_POWER, Bend, Bends
 from pm_mnpci.parts.memberships.attributes import owners_of
+from pm_mnpci.parts.shared.design import Design
 from pm_mnpci.parts.shared.interface import LikelihoodView, SpaceView
 from pm_mnpci.parts.shared.kinds import FIXED
 
@@ -17,6 +18,7 @@ from pm_mnpci.parts.shared.kinds import FIXED
 _LEAST_LOG_SPAN = 0.02 * 8 / MOST_POWER
 # An interval this wide runs from a reciprocal to a square.
 _WIDE_INTERVAL = 3.0
+_FEWEST_ON_A_STRETCH = 10
 
 
 def check(part: Bends, likelihood: LikelihoodView) -> None:
@@ -98,6 +100,20 @@ def _check_levels(part: Bends, line: Bend, seen: ndarray, space: SpaceView) -> N
             f"{listing(absent)}, so the data say nothing of its membership. {remedy}, or fix that "
             "in [parameters] if it is neither the worst level nor the best."
         )
+
+
+def about_knots(part: Bends, design: Design) -> Iterator[str]:
+    """Default knots leave enough values between them. Given ones may not."""
+    for line in (line for line in part.lines if isinstance(line.attribute.knots, tuple)):
+        blocked = design.columns.attributes[:, :, part.index(line.name)]
+        values, copies = design.offered(blocked, line.alternatives)
+        for low, high in pairwise(line.knots):
+            if (count := copies[(values >= low) & (values <= high)].sum()) < _FEWEST_ON_A_STRETCH:
+                yield (
+                    f"Only {count:g} values of {_of(part, line.name, line.alternatives)} lie "
+                    f"between the knots {low:g} and {high:g}, so the slope there is a guess, and "
+                    "predictions there may be far off. Move a knot, or give only their number."
+                )
 
 
 def about_powers(part: Bends, table: pd.DataFrame) -> Iterator[str]:

@@ -177,7 +177,7 @@ class EstimableBends(Estimable[Bends]):
 
     def check(self, likelihood: LikelihoodView) -> Iterable[str]:
         curve_checks.check(self.part, likelihood)
-        return ()
+        return list(curve_checks.about_knots(self.part, likelihood.design))
 
     def warnings(self, space: SpaceView, parameters: ndarray, table: pd.DataFrame) -> Iterator[str]:
         yield from curve_checks.about_powers(self.part, table)

@@ -131,6 +131,13 @@ def test_a_spline_on_thin_data_keeps_few_knots():
     assert fit.converged
 
 
+def test_given_knots_with_no_data_between_them_are_named():
+    choquet = mnp.Choquet({"x": mnp.Decreasing("none", curve="spline", knots=[0, 5, 9.99, 30])})
+    fit = mnp.Model(cases.two_attributes(), choquet=choquet).fit(effort=0)
+    (warning,) = [text for text in fit.warnings if "between the knots" in text]
+    assert "9.99 and 30" in warning
+
+
 def test_logarithms_are_not_taken_for_an_interaction():
     data = worlds.logarithms(0)
     straight = worlds.time_and_cost(data, "estimate", "estimate", "straight").fit(effort=0.2)
