@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from pm_mnpci.data import roles
 from pm_mnpci.data.grid import Grid
+from pm_mnpci.data.identifiers import comparable
 from pm_mnpci.data.sample import Sample
 from pm_mnpci.errors import InputError, listing
 from pm_mnpci.spec.data_keys import DataSpec
@@ -50,17 +51,18 @@ def from_arrays(
             raise InputError("`available` must hold only True and False, or 1 and 0.")
         offered = flags.astype(bool)
         refuse_empty_situations(offered, labels)
-    weight = people = None
+    weight = people = named = None
     if weights is not None:
         numbers = _values(_shaped(weights, "`weights`", shape[:1]))
         own_grid = block_grid({"weights": numbers}, labels, names, "the arrays")
         weight = roles.weights(own_grid, "weights", offered, labels)
     if respondents is not None:
-        people = pd.factorize(_shaped(respondents, "`respondents`", shape[:1]), sort=True)[0]
+        people, named = pd.factorize(_shaped(respondents, "`respondents`", shape[:1]), sort=True)
         if (people < 0).any():
             raise InputError("`respondents` has missing values. Give every situation one.")
+        named = comparable([str(label) for label in named])
     picks = None if chosen is None else checked_choices(chosen, offered, labels)
-    return Sample(spec, grid, labels, offered, picks, weight, people)
+    return Sample(spec, grid, labels, offered, picks, weight, people, respondent_labels=named)
 
 
 def block_grid(

@@ -12,6 +12,7 @@ from pm_mnpci.data.arrays import block_grid, checked_choices
 from pm_mnpci.data.assembly import parse_derived
 from pm_mnpci.data.choice_data import ChoiceData
 from pm_mnpci.data.grid import Change
+from pm_mnpci.data.identifiers import comparable
 from pm_mnpci.data.sample import Sample
 from pm_mnpci.data.sources import Source
 from pm_mnpci.errors import InputError
@@ -52,6 +53,8 @@ def to_dataset(data: ChoiceData, columns: Iterable[str]) -> xr.Dataset:
         "notes": sample.notes,
         "warnings": sample.warnings,
     }
+    if sample.respondent_labels is not None:
+        layout["respondents"] = sample.respondent_labels.tolist()
     return xr.Dataset(
         {name: (_DIMS[: a.ndim], a) for name, a in arrays.items() if a is not None},
         coords={
@@ -132,4 +135,7 @@ def _restored(dataset: xr.Dataset, layout: dict[str, Any], spec: DataSpec) -> Sa
     if chosen is not None:
         chosen = checked_choices(chosen, available, labels)
     notes, warnings = tuple(layout["notes"]), tuple(layout["warnings"])
-    return Sample(spec, grid, labels, available, chosen, weights, respondents, notes, warnings)
+    people = comparable(list(map(str, layout["respondents"]))) if "respondents" in layout else None
+    return Sample(
+        spec, grid, labels, available, chosen, weights, respondents, notes, warnings, people
+    )

@@ -24,9 +24,12 @@ def long_frame(sample: Sample) -> pd.DataFrame:
             # The raw column, where a derived one has taken its name: reading derives it again.
             source = grid.find(name, within=name) or Source("derived", name)
             frame[name] = _cells(grid, source, sample.available)
+    people = sample.respondents
+    if people is not None and sample.respondent_labels is not None:
+        people = sample.respondent_labels[people]
     for role, column, array in (
         ("weight", spec.weight, sample.weights),
-        ("respondent", spec.respondent, sample.respondents),
+        ("respondent", spec.respondent, people),
     ):
         if array is not None and not grid.find(column or role):
             frame[free_name(column or role, frame)] = array[situations]

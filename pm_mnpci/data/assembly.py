@@ -120,6 +120,7 @@ def select(
         notes.append(_keep_note(stays, present & (flags == 1) & ~kept))
 
     sample = Sample(spec, grid, labels, available, chosen, respondents=layout.respondents)
+    sample = replace(sample, respondent_labels=layout.respondent_labels)
     if not stays.all():
         sample = sample.take(np.flatnonzero(stays))
     weights = None

@@ -30,7 +30,7 @@ def identify(table: Table, column: str, key: str) -> Identifiers:
         return plain
     codes, labels = distinct_labels(cells)
     refuse_empty(table, table.names[place], codes < 0, key)
-    ranks, distinct = pd.factorize(_comparable(labels), sort=True)
+    ranks, distinct = pd.factorize(comparable(labels), sort=True)
     return Identifiers(ranks[codes], distinct)
 
 
@@ -45,7 +45,7 @@ def _plain_numbers(cells: np.ndarray) -> Identifiers | None:
     return None
 
 
-def _comparable(labels: list[str]) -> np.ndarray:
+def comparable(labels: list[str]) -> np.ndarray:
     matches = [_WHOLE.fullmatch(label) for label in labels]
     plain = [match[1] if match else label for match, label in zip(matches, labels, strict=True)]
     if all(matches):

@@ -23,6 +23,7 @@ class Arrangement:
     situations: np.ndarray
     respondents: np.ndarray | None
     notes: list[str] = field(default_factory=list)
+    respondent_labels: np.ndarray | None = None
 
 
 def arrange(table: Table, spec: DataSpec, known: Sequence[str] = ()) -> Arrangement:
@@ -47,7 +48,7 @@ def arrange(table: Table, spec: DataSpec, known: Sequence[str] = ()) -> Arrangem
         _refuse_too_many_cells(table, len(situations.labels), len(names))
         grid = Grid(table, _place_rows(table, spec, situations, places, names), names)
     respondents = None if people is None else people.codes[grid.rows.max(axis=1)]
-    return Arrangement(grid, situations.labels, respondents, notes)
+    return Arrangement(grid, situations.labels, respondents, notes, people and people.labels)
 
 
 def _refuse_too_many_cells(table: Table, n_situations: int, n_alternatives: int) -> None:

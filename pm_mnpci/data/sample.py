@@ -23,6 +23,7 @@ class Sample:
     respondents: np.ndarray | None = None
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    respondent_labels: np.ndarray | None = None  # by number; early saved results have none
 
     @property
     def counts(self) -> np.ndarray:
@@ -30,7 +31,9 @@ class Sample:
         return np.ones(len(self.situations)) if self.weights is None else self.weights
 
     def take(self, indices: np.ndarray) -> "Sample":
-        people = self.respondents
+        people, labels = self.respondents, self.respondent_labels
+        if people is not None and labels is not None:
+            labels = labels[np.bincount(people[indices], minlength=len(labels)) > 0]
         return replace(
             self,
             grid=replace(self.grid, rows=self.grid.rows[indices]),
@@ -39,6 +42,7 @@ class Sample:
             chosen=None if self.chosen is None else self.chosen[indices],
             weights=None if self.weights is None else self.weights[indices],
             respondents=None if people is None else renumbered(people[indices]),
+            respondent_labels=labels,
         )
 
     def with_alternatives(self, alternatives: tuple[str, ...]) -> "Sample":
