@@ -10,6 +10,7 @@ import xarray as xr
 
 from pm_mnpci.data.arrays import block_grid, checked_choices
 from pm_mnpci.data.assembly import parse_derived
+from pm_mnpci.data.categories import declared_levels
 from pm_mnpci.data.choice_data import ChoiceData
 from pm_mnpci.data.grid import Change
 from pm_mnpci.data.identifiers import comparable
@@ -39,7 +40,7 @@ def to_dataset(data: ChoiceData, columns: Iterable[str]) -> xr.Dataset:
     arrays |= {name: getattr(sample, name) for name in _OPTIONAL}
     described, levels = [], {}
     for number, name in enumerate(dict.fromkeys(raw)):
-        values = _compact(grid.unchanged(name), sample.available)
+        values = _compact(grid.unchanged(name), sample.offers)
         arrays |= {f"column_{number}": values.numbers, f"column_{number}_codes": values.codes}  # type: ignore[dict-item]
         described.append([name, list(values.labels), list(values.absent), values.is_text])
         levels[name] = [level for level in values.levels if level in values.labels]
@@ -50,6 +51,7 @@ def to_dataset(data: ChoiceData, columns: Iterable[str]) -> xr.Dataset:
         "attributes": attributes,
         "derived": {s.name: grid.derived[s.name].text for s in lineage if s.kind == "derived"},
         "changes": grid.changes,
+        "opt_out": grid.opt_out,
         "notes": sample.notes,
         "warnings": sample.warnings,
     }
@@ -103,10 +105,12 @@ def from_dataset(dataset: xr.Dataset, spec: DataSpec) -> ChoiceData:
         ) from None
 
 
-def _change(source: Any, names: Any, factor: float, amount: float, originals: Any = None) -> Change:
+def _change(
+    source: Any, names: Any, factor: float, amount: float, originals: Any = None, level: Any = None
+) -> Change:
     """The first release stored no originals, and its changes moved every cell."""
     sources = None if originals is None else tuple(Source(*parts) for parts in originals)
-    return Change(Source(*source), tuple(names), float(factor), float(amount), sources)
+    return Change(Source(*source), tuple(names), float(factor), float(amount), sources, level)
 
 
 def _restored(dataset: xr.Dataset, layout: dict[str, Any], spec: DataSpec) -> Sample:
@@ -130,6 +134,8 @@ def _restored(dataset: xr.Dataset, layout: dict[str, Any], spec: DataSpec) -> Sa
         attributes=layout["attributes"],
         derived=parse_derived(layout["derived"]),
         changes=tuple(_change(*parts) for parts in layout["changes"]),
+        levels=declared_levels(spec),
+        opt_out=layout.get("opt_out"),
     )
     chosen, weights, respondents = map(array, _OPTIONAL)
     if chosen is not None:

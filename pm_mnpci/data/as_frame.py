@@ -1,5 +1,7 @@
 """A sample as a long frame."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -8,10 +10,12 @@ from pm_mnpci.data.grid import Grid
 from pm_mnpci.data.sample import Sample
 from pm_mnpci.data.sources import Source
 from pm_mnpci.tables.names import fold
+from pm_mnpci.tables.values import Values
 
 
 def long_frame(sample: Sample) -> pd.DataFrame:
-    grid, spec = sample.grid, sample.spec
+    # The file's own codes, which reading turns into levels again.
+    grid, spec = replace(sample.grid, levels={}), sample.spec
     situations, places = np.nonzero(sample.available)
     frame = {
         "situation": sample.situations[situations],
@@ -23,17 +27,21 @@ def long_frame(sample: Sample) -> pd.DataFrame:
         if fold(name) not in ("situation", "alternative", "choice") and not _is_twin(grid, name):
             # The raw column, where a derived one has taken its name: reading derives it again.
             source = grid.find(name, within=name) or Source("derived", name)
-            frame[name] = _cells(grid, source, sample.available)
+            frame[name] = _cells(_without_loans(grid, source, sample), sample.available)
     people = sample.respondents
     if people is not None and sample.respondent_labels is not None:
         people = sample.respondent_labels[people]
     for role, column, array in (
-        ("weight", spec.weight, sample.weights),
+        ("weight", spec.weight, None if spec.counts else sample.weights),
         ("respondent", spec.respondent, people),
     ):
         if array is not None and not grid.find(column or role):
             frame[free_name(column or role, frame)] = array[situations]
-    if spec.weight_kind == "counts" and sample.weights is not None:  # simulation splits them
+    if spec.counts is not None and sample.tally is not None:
+        frame[grid.source(spec.counts).name if grid.find(spec.counts) else spec.counts] = (
+            sample.tally[sample.available]
+        )
+    elif spec.weight_kind == "counts" and sample.weights is not None:  # simulation splits them
         counted = grid.find(spec.weight or "")
         if counted is not None and counted.kind == "column":
             frame[counted.name] = sample.weights[situations]
@@ -44,8 +52,23 @@ def _is_twin(grid: Grid, name: str) -> bool:
     return grid.table.has(name) and not grid.table.is_unique(name)
 
 
-def _cells(grid: Grid, source: Source, available: np.ndarray) -> np.ndarray | pd.Categorical:
-    values = grid.values(source).rearranged(lambda cells: cells[available])
+def _without_loans(grid: Grid, source: Source, sample: Sample) -> Values:
+    """An opt-out without a row is blank, except in what all rows of each situation share."""
+    values = grid.values(source)
+    if grid.opt_out is None or grid.rows.shape[1] == 1:
+        return values
+    own = [int(grid.opts_out.argmax())]
+    cells = values.labelled().codes
+    assert cells is not None
+    if not (sample.offers & (cells != cells[:, own])).any():
+        return values
+    lent = grid.opts_out & ((grid.rows == grid.rows[:, own]).sum(axis=1, keepdims=True) > 1)
+    codes = None if values.codes is None else np.where(lent, -1, values.codes)
+    return replace(values, numbers=np.where(lent, np.nan, values.numbers), codes=codes)
+
+
+def _cells(values: Values, available: np.ndarray) -> np.ndarray | pd.Categorical:
+    values = values.rearranged(lambda cells: cells[available])
     if values.levels:  # as plain text, these labels would be read back as numbers
         labels = np.array(values.labels, dtype=object)[values.codes]
         labels[values.missing()] = None

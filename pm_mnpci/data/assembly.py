@@ -1,21 +1,23 @@
 """Turns a table into a sample: arrange it, apply `keep`, then check what is left."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from pm_mnpci.data import roles
-from pm_mnpci.data.alternatives import declared_codes
+from pm_mnpci.data import opt_out, roles
+from pm_mnpci.data.categories import declared_levels
+from pm_mnpci.data.counted_choices import one_per_choice, read_counts
 from pm_mnpci.data.evaluation import all_of
 from pm_mnpci.data.expressions import Expression, parse
 from pm_mnpci.data.faults import cell_fault, undefined
 from pm_mnpci.data.grid import Grid
 from pm_mnpci.data.long_and_wide import Arrangement, arrange
+from pm_mnpci.data.losses import cost_of_dropping
 from pm_mnpci.data.sample import Sample
 from pm_mnpci.data.sources import Source
 from pm_mnpci.errors import InputError, listing, unknown
-from pm_mnpci.spec.data_keys import DataSpec
+from pm_mnpci.spec.data_keys import TASK, DataSpec
 from pm_mnpci.tables.names import code_key, counted, fold
 from pm_mnpci.tables.table import Table
 
@@ -39,11 +41,14 @@ def assemble(table: Table, spec: DataSpec) -> Sample:
     """The sample that a model is fitted to."""
     derived, clauses = parse_derived(spec.derive), parse_keep(spec)
     layout = arrange(table, spec)
-    grid = layout.grid = replace(layout.grid, derived=derived)
+    grid = layout.grid = replace(layout.grid, derived=derived, levels=declared_levels(spec))
     grid.lineage(Source("derived", name) for name in derived)
     doubts = [doubt for name in derived for doubt in _unmet_labels(grid, derived[name], name)]
     doubts += [doubt for clause in clauses for doubt in _unmet_labels(grid, clause)]
+    if spec.counts is not None:
+        spec = spec.replace(weight_kind="counts")
     sample = select(layout, spec, clauses, tuple(spec.alternatives or grid.alternatives))
+    opt_out.refuse_if_unheard_of(sample, layout.in_file)
 
     names = tuple(name for j, name in enumerate(grid.alternatives) if sample.available[:, j].any())
     if len(names) < 2:
@@ -51,11 +56,25 @@ def assemble(table: Table, spec: DataSpec) -> Sample:
             f"Only {listing(names)} is ever available in {table.origin}, and a choice needs two "
             "alternatives. Check `alternative`, `available` and `keep`."
         )
-    notes = sample.notes
+    notes = (*sample.notes, *_unmet_levels(sample))
     if unused := [name for name in spec.alternatives or grid.alternatives if name not in names]:
         notes += (f"Left out {listing(unused)}: never available.",)
     sample = sample.with_alternatives(names)
     return replace(sample, notes=notes, warnings=(*sample.warnings, *dict.fromkeys(doubts)))
+
+
+def _unmet_levels(sample: Sample) -> Iterator[str]:
+    grid = sample.grid
+    for name in sample.spec.levels:
+        source = grid.source(name, "data.levels")
+        if source.kind == "alternative" or not (levels := grid.levels_of(source)):
+            raise InputError("data.levels: The alternatives are named in `alternatives`. Use that.")
+        codes = grid.values(source).codes
+        assert codes is not None
+        seen = np.isin(np.arange(len(levels)), codes[sample.offers])
+        if not seen.all():
+            unmet = listing(np.array(list(levels), dtype=object)[~seen])
+            yield f"{source.name!r} never holds {unmet}, so no term has such a level."
 
 
 def _unmet_labels(grid: Grid, expression: Expression, within: str | None = None) -> list[str]:
@@ -83,34 +102,34 @@ def select(
     """Leave out what `keep` rejects. Faults in what is left out do no harm."""
     grid, labels, notes = layout.grid, layout.situations, [*layout.grid.table.notes, *layout.notes]
     notes += grid.table.column_notes(
-        skipped=(spec.situation, spec.respondent, spec.alternative, spec.choice)
+        skipped=(spec.situation, spec.respondent, spec.alternative, spec.choice, *spec.levels)
     )
-    present = np.broadcast_to(grid.rows >= 0, grid.shape)
+    in_file = layout.in_file
     flags, flag_source = np.ones((1, 1)), None
     if spec.available is not None:
-        flags, flag_source = roles.availability(grid, spec.available, notes)
-    kept, undecided = _kept(grid, clauses, present, offered=flags != 0)
+        flags, flag_source = roles.availability(grid, spec.available, in_file, notes)
+    kept, undecided = _kept(layout, spec, clauses, offered=flags != 0)
     if flag_source is not None and (bad := kept & ~undecided & np.isnan(flags)).any():
         raise roles.not_yes_or_no(grid, flag_source, bad)
-    available = kept & (flags == 1)
-    _refuse_strangers(grid, spec, available, valid)
+    _refuse_strangers(layout, spec, kept & (flags == 1), valid)
 
     # An unavailable row that `keep` cannot judge is no reason to hold on to a situation.
-    kept = kept & (kept & ~undecided).any(axis=1)[:, None]
+    judged = (kept & ~undecided).any(axis=1)[:, None]
+    chosen = _choices(layout, spec, kept & judged)
+    present = opt_out.on_offer(grid, in_file, chosen, notes)
+    available, kept = kept & present & (flags == 1), kept & present & judged
     stays = available.any(axis=1)
     untouched = (kept & ~undecided | ~present).all(axis=1)
-    chosen = None
-    if spec.choice is not None:
-        source = choice_source(grid, spec.choice)
-        chosen = roles.choices(grid, source, kept, labels, declared_codes(spec))
+    if chosen is not None:
         picked = np.arange(len(chosen)), chosen
         stays = kept.any(axis=1) & (kept[picked] | ~present[picked])
-        roles.refuse_unavailable_choices(
-            grid, chosen, stays & ~available[picked], labels, flag_source
-        )
+        bad = stays & ~available[picked]
+        roles.refuse_unavailable_choices(grid, present, chosen, bad, labels, flag_source)
     elif flag_source is not None and (empty := untouched & ~stays).any():
-        what, remedy = "no alternative is available", "Correct those rows, or use `keep`."
-        raise cell_fault(grid, flag_source, present & empty[:, None], what, remedy)
+        remedy = "Correct those rows, or as a last resort use `keep`. "
+        remedy += cost_of_dropping(grid, empty[:, None], None)
+        what = "no alternative is available"
+        raise cell_fault(grid, flag_source, in_file & empty[:, None], what, remedy)
     if not stays.any():
         raise InputError(
             f"data.keep = {spec.keep!r} leaves none of the {len(stays):,} situations of "
@@ -118,15 +137,50 @@ def select(
         )
     if clauses or not stays.all():
         notes.append(_keep_note(stays, present & (flags == 1) & ~kept))
+    counts = None
+    if spec.counts is not None:
+        counts = read_counts(grid, spec.counts, in_file, available)
+        if flag_source is not None and (bad := kept & (flags == 0) & (counts > 0)).any():
+            what = "an alternative that people chose is not available"
+            raise cell_fault(grid, flag_source, bad, what, "Correct the count or the availability.")
+        if (counts * ~available).any():
+            notes.append(f"`keep` dropped {(counts * ~available).sum():,.0f} counted choices.")
 
     sample = Sample(spec, grid, labels, available, chosen, respondents=layout.respondents)
     sample = replace(sample, respondent_labels=layout.respondent_labels)
+    sample = replace(sample, notes=tuple(notes), warnings=grid.table.warnings)
     if not stays.all():
         sample = sample.take(np.flatnonzero(stays))
-    weights = None
+    if counts is not None:
+        return one_per_choice(sample, counts[stays])
     if spec.weight is not None:
-        weights = roles.weights(sample.grid, spec.weight, sample.available, sample.situations)
-    return replace(sample, weights=weights, notes=tuple(notes), warnings=grid.table.warnings)
+        own = sample.grid, spec.weight, sample.available, sample.situations, sample.tally
+        return replace(sample, weights=roles.weights(*own))
+    return sample
+
+
+def _choices(layout: Arrangement, spec: DataSpec, kept: np.ndarray) -> np.ndarray | None:
+    if spec.choice is None:
+        return None
+    source = choice_source(layout.grid, spec.choice)
+    if spec.has_tasks and source.kind == "column" and TASK not in source.name:
+        raise InputError(
+            f"data.choice: {source.name!r} is one column, and each task needs its own. Write "
+            f'{TASK} for its number, as in "answer{TASK}".'
+        )
+    return roles.choices(layout.grid, spec, source, layout.in_file, kept, layout.situations)
+
+
+def _tally(layout: Arrangement, spec: DataSpec) -> np.ndarray | None:
+    """Each cell's choices before anything is left out, for a message; None if they are faulty."""
+    grid, in_file = layout.grid, layout.in_file
+    try:
+        if spec.counts is not None:
+            return read_counts(grid, spec.counts, in_file, np.zeros(grid.shape, dtype=bool))
+        chosen = _choices(layout, spec, in_file)
+    except InputError:
+        return None
+    return None if chosen is None else chosen[:, None] == np.arange(grid.shape[1])
 
 
 def choice_source(grid: Grid, name: str) -> Source:
@@ -138,28 +192,34 @@ def choice_source(grid: Grid, name: str) -> Source:
 
 
 def _kept(
-    grid: Grid, clauses: Sequence[Expression], present: np.ndarray, offered: np.ndarray
+    layout: Arrangement, spec: DataSpec, clauses: Sequence[Expression], offered: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The rows that `keep` does not reject, and the unavailable ones that it cannot judge."""
+    grid, present = layout.grid, layout.in_file | layout.grid.opts_out
     if not clauses:
         return present, np.zeros(grid.shape, dtype=bool)
-    undecided = np.isnan(verdict := all_of(grid.evaluate(clause).numbers for clause in clauses))
+    verdicts = [opt_out.judged(grid, spec, clause, layout.in_file) for clause in clauses]
+    undecided = np.isnan(verdict := all_of(verdicts))
     if (bad := undecided & present & offered).any():
-        for clause in clauses:
-            if (cells := bad & np.isnan(grid.evaluate(clause).numbers)).any():
-                raise undefined(grid, clause, cells)
+        for clause, own in zip(clauses, verdicts, strict=True):
+            if (cells := bad & np.isnan(own)).any():
+                raise undefined(grid, clause, cells, _tally(layout, spec))
     return present & (verdict != 0), undecided
 
 
 def _refuse_strangers(
-    grid: Grid, spec: DataSpec, available: np.ndarray, valid: Sequence[str]
+    layout: Arrangement, spec: DataSpec, available: np.ndarray, valid: Sequence[str]
 ) -> None:
-    strange = available & np.array([name not in valid for name in grid.alternatives])
+    grid = layout.grid
+    strange = available & ~grid.opts_out & [name not in valid for name in grid.alternatives]
     if spec.alternative is not None and strange.any():
         name = grid.alternatives[strange.any(axis=0).argmax()]
         column = Source("column", grid.table.names[grid.table.place(spec.alternative)])
         remedy = unknown("alternative", name, valid)
-        remedy += " Correct the labels, or leave those rows out with `keep`."
+        remedy += (
+            " Correct the labels, add them to `alternatives`, or as a last resort use `keep`. "
+        )
+        remedy += cost_of_dropping(grid, strange, _tally(layout, spec))
         raise cell_fault(grid, column, strange, "some alternatives are not in the model", remedy)
 
 

@@ -9,17 +9,18 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pm_mnpci.data import arrays, as_frame
+from pm_mnpci.data import arrays, as_frame, cells
 from pm_mnpci.data.assembly import assemble
-from pm_mnpci.data.faults import unusable
-from pm_mnpci.data.levels import encode
+from pm_mnpci.data.changed_cells import with_numbers
+from pm_mnpci.data.identifiers import told_apart
 from pm_mnpci.data.sample import Sample
 from pm_mnpci.data.sample_hash import sample_hash
-from pm_mnpci.data.set_cells import originals_of
 from pm_mnpci.errors import InputError, listing, unknown
 from pm_mnpci.spec.data_keys import DEFAULT_COLUMNS, DataSpec
 from pm_mnpci.tables.formats import Reading, load
 from pm_mnpci.tables.names import code_key
+
+_Named = Sequence[Any] | Mapping[str, Any]  # names, or each name with its code
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,19 +45,24 @@ class ChoiceData:
         frame: Any,
         *,
         situation: str,
-        alternative: str,
-        choice: str | None,
-        alternatives: Sequence[Any] | Mapping[str, Any] | None = None,
+        alternative: str | None = None,
+        choice: str | None = None,
+        alternatives: _Named | None = None,
         available: str | None = None,
         respondent: str | None = None,
         weight: str | None = None,
         weight_kind: str | None = None,
         derive: Mapping[str, str] | None = None,
         keep: str | None = None,
+        levels: Mapping[str, _Named] | None = None,
+        opt_out: str | int | None = None,
+        counts: str | None = None,
+        opt_out_column: str | None = None,
     ) -> "ChoiceData":
         """Read a pandas, Polars or Arrow table with one row per situation and alternative.
 
         `choice` is a yes/no column, or holds the chosen label. A missing row is not available.
+        Without `alternative`, a situation's rows are the alternatives 1, 2, and so on.
 
         >>> frame = {"case": [1, 1, 2], "mode": ["car", "bus", "car"], "took": [0, 1, 1]}
         >>> own = ChoiceData.from_long(frame, situation="case", alternative="mode", choice="took")
@@ -66,7 +72,8 @@ class ChoiceData:
         spec = DataSpec(
             situation=situation, alternative=alternative, choice=choice, alternatives=alternatives,
             available=available, respondent=respondent, weight=weight, weight_kind=weight_kind,
-            derive=derive, keep=keep,
+            derive=derive, keep=keep, levels=levels, opt_out=opt_out, counts=counts,
+            opt_out_column=opt_out_column,
         )  # fmt: skip
         return read(spec, frame)
 
@@ -75,8 +82,8 @@ class ChoiceData:
         cls,
         frame: Any,
         *,
-        choice: str | None,
-        alternatives: Sequence[Any] | Mapping[str, Any],
+        choice: str | None = None,
+        alternatives: _Named,
         columns: str = DEFAULT_COLUMNS,
         situation: str | None = None,
         available: str | None = None,
@@ -85,8 +92,14 @@ class ChoiceData:
         weight_kind: str | None = None,
         derive: Mapping[str, str] | None = None,
         keep: str | None = None,
+        levels: Mapping[str, _Named] | None = None,
+        opt_out: str | int | None = None,
+        counts: str | None = None,
+        attribute_names: str | None = None,
     ) -> "ChoiceData":
         """Read a table with one row per situation. Columns that fit `columns` are attributes.
+
+        With `{task}` in `columns` and `choice`, a row holds all of a respondent's situations.
 
         >>> frame = {"mode": [2, 1], "bus_cost": [2, 3], "car_cost": [5, 4]}
         >>> own = ChoiceData.from_wide(frame, choice="mode", alternatives={"bus": 1, "car": 2})
@@ -96,7 +109,8 @@ class ChoiceData:
         spec = DataSpec(
             choice=choice, alternatives=alternatives, columns=columns, situation=situation,
             available=available, respondent=respondent, weight=weight, weight_kind=weight_kind,
-            derive=derive, keep=keep,
+            derive=derive, keep=keep, levels=levels, opt_out=opt_out, counts=counts,
+            attribute_names=attribute_names,
         )  # fmt: skip
         return read(spec, frame)
 
@@ -143,6 +157,16 @@ class ChoiceData:
         ('air', 'bus', 'car', 'train')
         """
         return self._sample.grid.alternatives
+
+    @property
+    def opt_out(self) -> str | None:
+        """The alternative that has no attributes, if there is one.
+
+        >>> frame = {"task": [1, 1, 2, 2], "took": [0, 1, 0, 0]}
+        >>> ChoiceData.from_long(frame, situation="task", choice="took", opt_out="none").opt_out
+        'none'
+        """
+        return self._sample.grid.opt_out
 
     @property
     def n_situations(self) -> int:
@@ -257,15 +281,12 @@ class ChoiceData:
     def numeric(self, name: str, alternatives: Sequence[int] | None = None) -> np.ndarray:
         """(N, J) finite numbers; 0 where unavailable, and outside the positions `alternatives`.
 
+        An opt-out has 0, unless `alternatives` names it: then it shares the first offer's value.
+
         >>> data.numeric("invc")[0].tolist()
         [59.0, 25.0, 10.0, 31.0]
         """
-        grid, needed = self._sample.grid, self._needed(alternatives)
-        source = grid.source(name)
-        numbers = np.ascontiguousarray(np.where(needed, grid.values(source).numbers, 0.0))
-        if not np.isfinite(numbers).all():
-            raise unusable(grid, source, ~np.isfinite(numbers))
-        return numbers
+        return cells.numbers(self._sample, name, alternatives)
 
     def text(
         self,
@@ -279,8 +300,7 @@ class ChoiceData:
         >>> levels[codes[0, 3]]
         'train'
         """
-        grid = self._sample.grid
-        return encode(grid, grid.source(name), self._needed(alternatives), levels)
+        return cells.codes(self._sample, name, alternatives, levels)
 
     def take(self, indices: ArrayLike) -> "ChoiceData":
         """The situations at these positions, or under this mask. Repeats are labelled "7#2".
@@ -296,7 +316,7 @@ class ChoiceData:
             raise InputError(f"Give one or more positions below {self.n_situations}, or a mask.")
         sample = self._sample.take(positions)
         if np.bincount(positions).max() > 1:
-            sample = replace(sample, situations=_told_apart(sample.situations))
+            sample = replace(sample, situations=told_apart(sample.situations))
         return ChoiceData(sample)
 
     def with_choices(self, chosen: ArrayLike) -> "ChoiceData":
@@ -315,7 +335,8 @@ class ChoiceData:
         [False, True, True, True]
         """
         names = [alternative_names] if isinstance(alternative_names, str) else alternative_names
-        available = self.available & ~self._marked([self.alternative_index(x) for x in names])
+        places = [self.alternative_index(name) for name in names]
+        available = self.available & ~cells.marked(self._sample, places)
         arrays.refuse_empty_situations(available, self.situations)
         return ChoiceData(replace(self._sample, available=available, chosen=None))
 
@@ -333,19 +354,7 @@ class ChoiceData:
         >>> data.changed("invc", [0], amount=10).numeric("invc")[0].tolist()
         [69.0, 25.0, 10.0, 31.0]
         """
-        grid = self._sample.grid
-        source = grid.source(column)
-        if self.is_text(column) and np.isnan(grid.values(source).numbers[self.available]).any():
-            raise InputError(f"{source.name!r} holds text. Only numbers can be changed.")
-        if not np.isfinite([factor, amount]).all():
-            raise InputError(f"Cannot change {source.name!r} by {factor} and {amount}: not finite.")
-        names = [self.alternatives[j] for j in np.flatnonzero(self._marked(alternatives))]
-        if source.kind == "attribute" and not set(names) & set(grid.attributes[source.name]):
-            having = listing(grid.attributes[source.name])
-            raise InputError(f"{source.name!r} has columns only for {having}. Change one of those.")
-        originals = originals_of(grid, source, self.available)
-        grid = grid.with_change(source, names, float(factor), float(amount), originals)
-        return ChoiceData(replace(self._sample, grid=grid))
+        return ChoiceData(with_numbers(self._sample, column, alternatives, factor, amount))
 
     def to_frame(self) -> pd.DataFrame:
         """One row per available alternative: `situation`, `alternative`, `choice`, the columns.
@@ -354,17 +363,6 @@ class ChoiceData:
         ['situation', 'alternative', 'choice']
         """
         return as_frame.long_frame(self._sample)
-
-    def _marked(self, alternatives: Sequence[int] | None) -> np.ndarray:
-        places = np.arange(len(self.alternatives))
-        if alternatives is None:
-            return places >= 0
-        if not all(place in range(len(places)) for place in alternatives):
-            raise InputError(f"Give alternatives by their positions, 0 to {places[-1]}.")
-        return np.isin(places, list(alternatives))
-
-    def _needed(self, alternatives: Sequence[int] | None) -> np.ndarray:
-        return self.available & self._marked(alternatives)
 
 
 def read(spec: DataSpec, source: Any) -> ChoiceData:
@@ -396,11 +394,3 @@ def _read_only(array: Any) -> Any:
     view = array.view()
     view.flags.writeable = False
     return view
-
-
-def _told_apart(labels: np.ndarray) -> np.ndarray:
-    names = pd.Series(labels).astype(str).astype(object)
-    while names.duplicated().any():
-        turn = names.groupby(names).cumcount() + 1
-        names = names.where(turn == 1, names + "#" + turn.astype(str).astype(object))
-    return names.to_numpy(dtype=object)

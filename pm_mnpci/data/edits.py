@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pm_mnpci.data.changed_cells import with_level
 from pm_mnpci.data.choice_data import ChoiceData
 from pm_mnpci.data.grid import Change
 from pm_mnpci.data.set_cells import originals_of
@@ -22,6 +23,11 @@ class Edit:
         earlier = len(data._sample.grid.changes)
         return cls(data.changed(column, where, factor, amount)._sample.grid.changes[earlier:])
 
+    @classmethod
+    def to_level(cls, data: ChoiceData, column: str, where: list[int] | None, level: str) -> "Edit":
+        earlier = len(data._sample.grid.changes)
+        return cls(with_level(data._sample, column, where, level).grid.changes[earlier:])
+
     def applied(self, data: ChoiceData) -> ChoiceData:
         grid = replace(data._sample.grid, changes=data._sample.grid.changes + self.changes)
         return ChoiceData(replace(data._sample, grid=grid))
@@ -35,14 +41,15 @@ class Edit:
 def cells_of(data: ChoiceData, column: str) -> np.ndarray:
     """(N, J) numbers, unchecked: NaN where the alternative is not on offer or has none."""
     grid = data._sample.grid
-    return np.where(data.available, grid.values(grid.source(column)).numbers, np.nan)
+    return np.where(data._sample.offers, grid.values(grid.source(column)).numbers, np.nan)
 
 
 def left_alone(data: ChoiceData, column: str) -> np.ndarray:
     """(N, J): the cells on offer that the column's formula sets, which no change moves."""
     grid = data._sample.grid
     source = grid.source(column)
-    return data.available & grid.set_cells(source, originals_of(grid, source, data.available))
+    offers = data._sample.offers
+    return offers & grid.set_cells(source, originals_of(grid, source, offers))
 
 
 def formula_of(data: ChoiceData, column: str) -> str | None:

@@ -1,16 +1,23 @@
 """Traces bad cells, through derived columns, back to rows and columns of the user's table."""
 
-from collections.abc import Sequence
+import json
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from pm_mnpci.data.alternatives import usual_spellings
 from pm_mnpci.data.expressions import Expression
 from pm_mnpci.data.grid import Grid
+from pm_mnpci.data.losses import cost_of_dropping
 from pm_mnpci.data.sources import Source
 from pm_mnpci.errors import InputError, listing
+from pm_mnpci.spec.data_keys import TASK
+from pm_mnpci.tables.names import natural_order
 from pm_mnpci.tables.numerals import is_number
 from pm_mnpci.tables.table import SHOWN
-from pm_mnpci.tables.values import Values
+from pm_mnpci.tables.values import MISSING, Values
+
+_FEW_LEVELS = 12  # a column with no more values than this may be meant as a category
 
 
 def cell_fault(grid: Grid, source: Source, bad: np.ndarray, what: str, remedy: str) -> InputError:
@@ -50,6 +57,8 @@ def _where(grid: Grid, source: Source, cell: tuple[int, int]) -> str:
     column = source.name
     if source.kind == "attribute":
         column = grid.attributes[column].get(grid.alternatives[cell[1]], column)
+    if grid.table.row_tasks is not None:
+        column = column.replace(TASK, grid.table.row_tasks[grid.rows[cell[0], 0]])
     return f"{_row(grid, cell)}, column {column!r}"
 
 
@@ -58,10 +67,12 @@ def _aside(grid: Grid, source: Source, cell: tuple[int, int]) -> str:
     return f" for {grid.alternatives[cell[1]]!r}" if unclear else ""
 
 
-def unusable(grid: Grid, source: Source, bad: np.ndarray, needed_by: str = "") -> InputError:
-    """Explain why cells are missing or are not finite numbers."""
+def unusable(
+    grid: Grid, source: Source, bad: np.ndarray, tally: np.ndarray | None, needed_by: str = ""
+) -> InputError:
+    """Explain why cells are missing or are not finite numbers. `tally` is as in `Sample`."""
     if source.kind == "derived":
-        return undefined(grid, grid.derived[source.name], bad, within=source.name)
+        return undefined(grid, grid.derived[source.name], bad, tally, within=source.name)
     subject = repr(source.name) + (f", which {needed_by} needs," if needed_by else "")
     if source.kind == "attribute":
         columns = grid.attributes[source.name]
@@ -75,7 +86,7 @@ def unusable(grid: Grid, source: Source, bad: np.ndarray, needed_by: str = "") -
         ("values that are not numbers", np.isnan(values.numbers) & ~values.missing()),
     )
     found = " and ".join(kind for kind, cells in kinds if (cells & bad).any())
-    remedy = _remedy(values, bad, source.name)
+    remedy = " ".join(_remedies(grid, source, values, bad, tally))
     return cell_fault(grid, source, bad, f"{subject} has {found}", remedy)
 
 
@@ -83,18 +94,55 @@ def _no_column(grid: Grid, subject: str, lacking: list[str], having: Sequence[st
     names = ", ".join(f'"{name}"' for name in having)
     return InputError(
         f"In {grid.table.origin}, the attribute {subject} has no column for {listing(lacking)}. "
-        f"Restrict it to the others: `alternatives = [{names}]` for a Choquet attribute, or that "
+        + _as_opt_out(lacking[0]) * (len(lacking) == 1 and grid.opt_out is None)
+        + f"Restrict it to the others: `alternatives = [{names}]` for a Choquet attribute, or that "
         "list under `specific` for a linear term. To count it as 0 there, derive a column that "
         f"multiplies it by (alternative != {lacking[0]!r}). If that alternative is not on offer, "
         "mark it as unavailable."
     )
 
 
-def _remedy(values: Values, bad: np.ndarray, name: str) -> str:
-    typed = bad & ~values.missing()
-    if not typed.any():
+def _as_opt_out(name: str) -> str:
+    return f'If {name!r} stands for choosing none, set opt_out = "{name}" in [data], and no more. '
+
+
+def _remedies(
+    grid: Grid, source: Source, values: Values, bad: np.ndarray, tally: np.ndarray | None
+) -> Iterator[str]:
+    """Those that keep the rows come first."""
+    name, present = source.name, np.broadcast_to(grid.rows >= 0, grid.shape)
+    blank = bad.any(axis=0) & (np.isnan(values.numbers) | ~present).all(axis=0)
+    if (bad.any(axis=0) == blank).all() and blank.sum() == 1 and grid.opt_out is None:
+        alternative = grid.alternatives[blank.argmax()]
+        yield f"The alternative {alternative!r} has no {name!r} in any situation."
+        yield _as_opt_out(alternative) + "Otherwise restrict the term to the other alternatives."
+    elif grid.levels_of(source) is None and (levels := _likely_levels(values, bad, present)):
+        key = name if name.isidentifier() and name.isascii() else json.dumps(name)
+        yield f"If these are categories, list them under [data.levels]: {key} = {levels}."
+    if (typed := bad & ~values.missing()).any():
+        yield _retyping(values, typed, name)
+    else:
         column = name if name.isidentifier() else f"`{name}`"
-        return f'Fill them in, or leave those rows out with keep = "not missing({column})".'
+        yield f'Fill them in, or as a last resort use keep = "not missing({column})".'
+        yield cost_of_dropping(grid, values.missing() & present, tally)
+
+
+def _likely_levels(values: Values, bad: np.ndarray, present: np.ndarray) -> str:
+    """As TOML, the few values of a column in which some are words, such as None, 1, 2."""
+    if values.codes is None:
+        return ""
+    counts = np.bincount(values.codes[present & (values.codes >= 0)], minlength=len(values.labels))
+    found = [
+        x for x in usual_spellings(values.labels, counts).values() if x.casefold() not in MISSING
+    ]
+    words = {values.labels[code] for code in np.unique(values.codes[bad]) if code >= 0}
+    if not 2 <= len(found) <= _FEW_LEVELS or all(word.casefold() in MISSING for word in words):
+        return ""
+    found.sort(key=lambda label: (label.casefold() != "none", natural_order(label)))
+    return json.dumps([label[:60] for label in found], ensure_ascii=False)
+
+
+def _retyping(values: Values, typed: np.ndarray, name: str) -> str:
     if values.unit and not values.is_text:
         example = "5% or 2.5%" if values.unit == "percent" else "0:45 or 1:30:00"
         return (
@@ -113,11 +161,15 @@ def _remedy(values: Values, bad: np.ndarray, name: str) -> str:
             "Numbers are needed here. Remove any units from the cells, or derive a number from "
             f"the text, as in \"{name} == 'some level'\"."
         )
-    return "Correct them. If they mean 'no answer', list them under `missing` and use `keep`."
+    return "Correct them. If they mean 'no answer', list them under `missing`."
 
 
 def undefined(
-    grid: Grid, expression: Expression, bad: np.ndarray, within: str | None = None
+    grid: Grid,
+    expression: Expression,
+    bad: np.ndarray,
+    tally: np.ndarray | None,
+    within: str | None = None,
 ) -> InputError:
     """Explain an expression's unknown results: by a bad input if there is one."""
     inputs = {source: grid.values(source) for source in grid.inputs(expression, within).values()}
@@ -130,7 +182,7 @@ def undefined(
             if (faulty & bad).any() and not (
                 suspect_text and expression.only_compares(source.name)
             ):
-                return unusable(grid, source, faulty & bad, needed_by=expression.key)
+                return unusable(grid, source, faulty & bad, tally, needed_by=expression.key)
     cells, count = first_cells(grid, bad, by_alternative=True)
     examples = [
         f"{_row(grid, cell)}, for {grid.alternatives[cell[1]]!r}"

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pm_mnpci.data.categories import Levels, categorised, with_level
 from pm_mnpci.data.evaluation import evaluate
 from pm_mnpci.data.expressions import Expression
 from pm_mnpci.data.set_cells import set_cells
@@ -23,6 +24,7 @@ class Change(NamedTuple):
     factor: float
     amount: float
     originals: tuple[Source, ...] | None = None  # cells that ignore these are left alone
+    level: str | None = None  # the cells' new label; `amount` is then its number, or NaN
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,10 +38,22 @@ class Grid:
     derived: Mapping[str, Expression] = field(default_factory=dict)
     changes: tuple[Change, ...] = ()
     slots: tuple[int, ...] = ()  # each alternative's place in a column that is stored as a block
+    levels: Mapping[str, Levels] = field(default_factory=dict)  # by the column's folded name
+    opt_out: str | None = None
 
     @property
     def shape(self) -> tuple[int, int]:
         return len(self.rows), len(self.alternatives)
+
+    @cached_property
+    def opts_out(self) -> np.ndarray:
+        """(J,): marks the opt-out, if there is one."""
+        return np.array([name == self.opt_out for name in self.alternatives])
+
+    def levels_of(self, source: Source) -> Levels | None:
+        """As declared. They belong to a derived column, not to the one that it replaces."""
+        levels = self.levels.get(fold(source.name))
+        return levels if levels and self.find(source.name) == source else None
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -120,6 +134,8 @@ class Grid:
                 known[source] = self._changed(source, self.unchanged(source.name), known)
             else:
                 known[source] = self._alternative_names()
+            if levels := self.levels_of(source):
+                known[source] = categorised(known[source], levels)
         return known
 
     def unchanged(self, column: str) -> Values:
@@ -152,6 +168,9 @@ class Grid:
                 hit = np.array([name in change.alternatives for name in self.alternatives])
                 if change.originals is not None:
                     hit = hit & ~set_cells(self, source, change.originals, known)
+                if change.level is not None:
+                    values = with_level(values, hit, change.level, change.amount)
+                    continue
                 moved = values.numbers * change.factor + change.amount
                 values = Values(moved if hit.all() else np.where(hit, moved, values.numbers))
         return values
@@ -169,6 +188,7 @@ class Grid:
         factor: float,
         amount: float,
         originals: tuple[Source, ...] | None = None,
+        level: str | None = None,
     ) -> "Grid":
         """A wide column is one number, so its owner's change is seen from every alternative."""
         if source.kind == "attribute":
@@ -182,7 +202,7 @@ class Grid:
                 for name in alternatives
             )
             targets, reach = [source], self.alternatives if source in owned else tuple(alternatives)
-        added = tuple(Change(target, reach, factor, amount, originals) for target in targets)
+        added = tuple(Change(x, reach, factor, amount, originals, level) for x in targets)
         return replace(self, changes=self.changes + added)
 
     def with_alternatives(self, alternatives: tuple[str, ...], places: np.ndarray) -> "Grid":
@@ -201,4 +221,8 @@ class Grid:
         if rows.shape[1] > 1:
             rows = np.where(places >= 0, rows[:, places], -1)
         slots = tuple(self.slots[place] for place in places) if self.slots else ()
-        return Grid(self.table, rows, alternatives, attributes, self.derived, changes, slots)
+        opt_out = renamed.get(self.opt_out or "")
+        return Grid(
+            self.table, rows, alternatives, attributes, self.derived, changes, slots, self.levels,
+            opt_out,
+        )  # fmt: skip

@@ -53,6 +53,15 @@ def comparable(labels: list[str]) -> np.ndarray:
     return np.array(plain, dtype=object)
 
 
+def told_apart(labels: np.ndarray) -> np.ndarray:
+    """Repeats are labelled "7#2", and so on."""
+    names = pd.Series(labels).astype(str).astype(object)
+    while names.duplicated().any():
+        turn = names.groupby(names).cumcount() + 1
+        names = names.where(turn == 1, names + "#" + turn.astype(str).astype(object))
+    return names.to_numpy(dtype=object)
+
+
 def refuse_empty(table: Table, column: str, empty: np.ndarray, key: str) -> None:
     rows = np.flatnonzero(empty)
     if len(rows):

@@ -6,7 +6,7 @@ import numpy as np
 
 from pm_mnpci.data.alternatives import match, usual_spellings
 from pm_mnpci.data.faults import cell_fault, unusable
-from pm_mnpci.data.grid import Grid
+from pm_mnpci.data.sample import Sample
 from pm_mnpci.data.sources import Source
 from pm_mnpci.errors import InputError, unknown
 from pm_mnpci.spec import limits
@@ -14,13 +14,22 @@ from pm_mnpci.tables.names import code_key
 
 
 def encode(
-    grid: Grid, source: Source, needed: np.ndarray, levels: Sequence[str] | None
+    sample: Sample, source: Source, needed: np.ndarray, levels: Sequence[str] | None
 ) -> tuple[np.ndarray, tuple[str, ...]]:
+    grid = sample.grid
     values = grid.values(source).labelled()
     assert values.codes is not None
     if (bad := needed & values.missing()).any():
-        raise unusable(grid, source, bad)
-    if levels is None:
+        raise unusable(grid, source, bad, sample.tally)
+    if (listed := grid.levels_of(source)) and (bad := needed & (values.codes >= len(listed))).any():
+        spelled = [name if name == code else f"{name} = {code}" for name, code in listed.items()]
+        remedy = unknown("level", values.labels[values.codes[bad][0]], spelled)
+        what = f"{source.name!r} has values that [data.levels] does not list"
+        raise cell_fault(grid, source, bad, what, f"{remedy} Add it there, or correct the cells.")
+    if levels is None and listed:
+        seen = np.bincount(values.codes[needed], minlength=len(listed))
+        levels = [name for name, count in zip(listed, seen, strict=True) if count]
+    elif levels is None:
         counts = np.bincount(values.codes[needed], minlength=len(values.labels))
         found = usual_spellings(values.labels, counts)
         declared = [found.pop(key) for key in map(code_key, values.levels) if key in found]

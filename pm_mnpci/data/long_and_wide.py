@@ -8,10 +8,13 @@ import numpy as np
 from pm_mnpci.data.alternatives import declared_codes, match, usual_spellings
 from pm_mnpci.data.grid import Grid
 from pm_mnpci.data.identifiers import Identifiers, identify, refuse_empty, within_respondents
+from pm_mnpci.data.opt_out import name_among, with_opt_out
+from pm_mnpci.data.tasks_in_rows import stacked
+from pm_mnpci.data.unlabelled import numbered_rows
 from pm_mnpci.errors import InputError, listing
 from pm_mnpci.spec import limits
 from pm_mnpci.spec.data_keys import DEFAULT_COLUMNS, DataSpec
-from pm_mnpci.tables.names import fold
+from pm_mnpci.tables.names import counted, fold
 from pm_mnpci.tables.table import SHOWN, Table
 
 
@@ -20,6 +23,7 @@ class Arrangement:
     """A grid with its situations' labels, before anything is left out."""
 
     grid: Grid
+    in_file: np.ndarray  # (N, J): the cells that have a row of their own
     situations: np.ndarray
     respondents: np.ndarray | None
     notes: list[str] = field(default_factory=list)
@@ -30,25 +34,45 @@ def arrange(table: Table, spec: DataSpec, known: Sequence[str] = ()) -> Arrangem
     """`known` are a fit's alternatives. In long data, labels that match none are added last."""
     if table.n_rows == 0:
         raise InputError(f"{table.origin} has no rows of data. Check that it is the right table.")
-    people = None if spec.respondent is None else identify(table, spec.respondent, "respondent")
-    if spec.situation is None:
-        situations = Identifiers(np.arange(table.n_rows), np.arange(1, table.n_rows + 1))
-    else:
-        situations = identify(table, spec.situation, "situation")
-        if people is not None:
-            situations = within_respondents(situations, people)
     notes: list[str] = []
+    if spec.has_tasks:
+        table, situations, people = stacked(table, spec, notes)
+    else:
+        situations, people = _identifiers(table, spec)  # type: ignore[assignment]
     names = tuple(spec.alternatives or known)
-    if spec.alternative is None:
+    if spec.is_long:
+        if spec.alternative is None:
+            names, places = numbered_rows(table, spec, situations, is_new=bool(known))
+        else:
+            names, places = _long_alternatives(table, spec, names, notes)
+        _refuse_too_many_cells(table, len(situations.labels), len(names))
+        rows = _place_rows(table, spec, situations, places, names)
+        if len(names) == 1:  # a single column of rows would stand for wide data
+            rows, names = np.c_[rows, np.full_like(rows, -1)], (*names, _second(names[0], spec))
+        grid = Grid(table, rows, names)
+    else:
         _refuse_too_many_cells(table, len(situations.labels), len(names))
         rows = _place_rows(table, spec, situations, np.zeros(table.n_rows, dtype=int), [""])
         grid = Grid(table, rows, names, _attributes(table, spec, notes))
-    else:
-        names, places = _long_alternatives(table, spec, names, notes)
-        _refuse_too_many_cells(table, len(situations.labels), len(names))
-        grid = Grid(table, _place_rows(table, spec, situations, places, names), names)
+    grid, in_file = with_opt_out(grid, spec)
     respondents = None if people is None else people.codes[grid.rows.max(axis=1)]
-    return Arrangement(grid, situations.labels, respondents, notes, people and people.labels)
+    labels = people and people.labels
+    return Arrangement(grid, in_file, situations.labels, respondents, notes, labels)
+
+
+def _identifiers(table: Table, spec: DataSpec) -> tuple[Identifiers, Identifiers | None]:
+    people = None if spec.respondent is None else identify(table, spec.respondent, "respondent")
+    if spec.situation is None:
+        return Identifiers(np.arange(table.n_rows), np.arange(1, table.n_rows + 1)), people
+    situations = identify(table, spec.situation, "situation")
+    return situations if people is None else within_respondents(situations, people), people
+
+
+def _second(first: str, spec: DataSpec) -> str:
+    """A name for the alternative that has no rows, where the file has just one."""
+    if spec.opt_out is not None and name_among(spec, [first]) is None:
+        return spec.opt_out
+    return "2" if first != "2" else "1"
 
 
 def _refuse_too_many_cells(table: Table, n_situations: int, n_alternatives: int) -> None:
@@ -73,10 +97,11 @@ def _long_alternatives(
     if len(names) + len(others) > limits.MAX_ALTERNATIVES:
         raise InputError(
             f"data.alternative: Column {column!r} of {table.origin} has {len(others):,} different "
-            f"values, and the limit is {limits.MAX_ALTERNATIVES} alternatives. Check that it is "
-            "the column that names each row's alternative."
+            f"values, and the limit is {limits.MAX_ALTERNATIVES} alternatives. If they identify "
+            "products or profiles, leave `alternative` out: a situation's rows are then its "
+            "alternatives 1, 2, and so on. Otherwise check that it is the right column."
         )
-    if len(names) + len(others) < 2:
+    if len(names) + len(others) < 2 and spec.opt_out is None:
         raise InputError(
             f"data.alternative: Column {column!r} of {table.origin} holds only {listing(others)}, "
             "and a choice needs two alternatives. Check that it is the right column."
@@ -101,16 +126,24 @@ def _place_rows(
         return rows
     examples = [
         f"{table.rows([earlier[row], row])}: situation {situations.labels[situations.codes[row]]}"
-        + (f", alternative {names[places[row]]!r}" if spec.alternative else "")
+        + (f", alternative {names[places[row]]!r}" if spec.is_long else "")
         for row in repeats[:SHOWN]
     ]
-    what = "an alternative occurs twice in a situation" if spec.alternative else "situations repeat"
-    remedy = "Remove the repeats."
-    if spec.alternative:
-        remedy += " Labels that differ only in letter case are one alternative."
+    what = "an alternative occurs twice in a situation" if spec.is_long else "situations repeat"
+    remedies = []
     if spec.respondent is None:
-        remedy += " If situation numbers restart for each person, name the `respondent` column."
-    raise table.fault(what, examples, len(repeats), remedy)
+        remedies.append(
+            "If situation numbers restart for each person, name the `respondent` column."
+        )
+    if spec.alternative:
+        remedies.append(
+            "Labels that differ only in letter case are one alternative. If the label is an "
+            "attribute, such as a brand, leave `alternative` out."
+        )
+    elif not spec.is_long:
+        remedies.append("For one row per alternative, name `alternative` or remove `alternatives`.")
+    remedies.append(f"Remove the {counted(len(repeats), 'row')} only if they are copies.")
+    raise table.fault(what, examples, len(repeats), " ".join(remedies))
 
 
 def _attributes(table: Table, spec: DataSpec, notes: list[str]) -> dict[str, dict[str, str]]:

@@ -3,21 +3,29 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from pm_mnpci.data.assembly import choice_source, parse_derived, parse_keep, select
+from pm_mnpci.data.categories import declared_levels
 from pm_mnpci.data.choice_data import ChoiceData
 from pm_mnpci.data.expressions import Expression
 from pm_mnpci.data.grid import Grid
 from pm_mnpci.data.long_and_wide import arrange
+from pm_mnpci.data.opt_out import name_among
+from pm_mnpci.data.sample import Sample
 from pm_mnpci.spec.data_keys import DataSpec
 from pm_mnpci.tables.formats import Reading, load
-from pm_mnpci.tables.names import fold
+from pm_mnpci.tables.names import code_key, fold
 from pm_mnpci.tables.table import Table
 
 
-def read_like(spec: DataSpec, alternatives: tuple[str, ...], source: Any) -> ChoiceData:
+def read_like(
+    spec: DataSpec, alternatives: tuple[str, ...], source: Any, or_others: bool = False
+) -> ChoiceData:
     """New data from a path, a table or a `ChoiceData`, over a fit's alternatives in its order.
 
     The choice, weight and respondent columns are optional, and alternatives may be absent.
+    `or_others` admits alternatives that the fit never saw.
 
     >>> spec = DataSpec(situation="case", alternative="mode", choice="took")
     >>> new = read_like(spec, ("car", "bus"), {"case": [1], "mode": ["bus"]})
@@ -26,29 +34,44 @@ def read_like(spec: DataSpec, alternatives: tuple[str, ...], source: Any) -> Cho
     """
     alternatives = tuple(alternatives)
     if isinstance(source, ChoiceData):
-        return _aligned(spec, alternatives, source)
+        return _aligned(spec, alternatives, source, or_others)
     table = load(source, Reading.of(spec))
     reading = _fitting_keys(spec, table)
     layout = arrange(table, reading, known=alternatives)
-    grid = layout.grid = replace(layout.grid, derived=parse_derived(spec.derive))
+    derived, levels = parse_derived(reading.derive), declared_levels(spec)
+    grid = layout.grid = replace(layout.grid, derived=derived, levels=levels)
 
     clauses = parse_keep(reading)
-    if reading.choice is not None and not _has_choices(grid, reading.choice):
-        lacking = _lacking(grid, reading.choice) | {fold(reading.choice)}
+    response = reading.choice or reading.counts
+    if response is not None and not _has_choices(grid, response):
+        lacking = _lacking(grid, response) | {fold(response)}
         skipped = [clause for clause in clauses if _reads(grid, clause) & lacking]
         clauses = [clause for clause in clauses if clause not in skipped]
         layout.notes += [f"Skipped {x.text!r} in `keep`: there are no choices." for x in skipped]
-        reading = reading.replace(choice=None)
+        kind = reading.weight_kind if reading.weight else None
+        reading = reading.replace(choice=None, counts=None, weight_kind=kind)
     if reading.weight is not None and _lacking(grid, reading.weight):
         layout.notes.append(f"There is no weight {reading.weight!r}: situations count equally.")
         reading = reading.replace(weight=None, weight_kind=None)
-    sample = select(layout, reading, clauses, valid=alternatives)
-    return ChoiceData(replace(sample.with_alternatives(alternatives), spec=spec))
+    sample = select(layout, reading, clauses, grid.alternatives if or_others else alternatives)
+    return ChoiceData(replace(_over(sample, spec, alternatives, or_others), spec=spec))
 
 
-def _aligned(spec: DataSpec, alternatives: tuple[str, ...], data: ChoiceData) -> ChoiceData:
-    """Data that is already read keeps its own derived columns, and gains the fit's others."""
-    sample = data._sample.with_alternatives(alternatives)
+def _over(sample: Sample, spec: DataSpec, known: tuple[str, ...], or_others: bool) -> Sample:
+    """The fit's alternatives come first, except for an opt-out at their end."""
+    keys, opt_out = set(map(code_key, known)), name_among(spec, known)
+    offered = zip(sample.grid.alternatives, np.asarray(sample.available.any(axis=0)), strict=True)
+    others = [name for name, on in offered if or_others and on and code_key(name) not in keys]
+    end = len(known) - (known[-1] == opt_out)
+    sample = sample.with_alternatives((*known[:end], *others, *known[end:]))
+    return replace(sample, grid=replace(sample.grid, opt_out=opt_out or sample.grid.opt_out))
+
+
+def _aligned(
+    spec: DataSpec, alternatives: tuple[str, ...], data: ChoiceData, or_others: bool
+) -> ChoiceData:
+    """Data already read keeps its derived columns and levels, and gains the fit's others."""
+    sample = _over(data._sample, spec, alternatives, or_others)
     own = {fold(name) for name in sample.grid.derived}
     added = {
         name: expression
@@ -56,7 +79,8 @@ def _aligned(spec: DataSpec, alternatives: tuple[str, ...], data: ChoiceData) ->
         if fold(name) not in own
         and (name not in sample.grid.names or fold(name) in map(fold, expression.columns()))
     }
-    grid = replace(sample.grid, derived={**sample.grid.derived, **added})
+    levels = {**declared_levels(spec), **sample.grid.levels}
+    grid = replace(sample.grid, derived={**sample.grid.derived, **added}, levels=levels)
     return ChoiceData(replace(sample, grid=grid))
 
 
@@ -65,12 +89,18 @@ def _fitting_keys(spec: DataSpec, table: Table) -> DataSpec:
     if spec.respondent is not None and not table.has(spec.respondent):
         spec = spec.replace(respondent=None)
     own_layout = spec.alternative is not None and table.has(spec.alternative)
+    if spec.is_long and spec.alternative is None:
+        own_layout = table.names[:2] != ("situation", "alternative")
     if not own_layout and table.has("situation") and table.has("alternative"):
+        derive = {
+            name: x for name, x in spec.derive.items() if fold(name) != fold(spec.counts or "")
+        }
         return spec.replace(
-            situation="situation", alternative="alternative", choice="choice",
-            columns=None, available=None, keep=None,
+            situation="situation", alternative="alternative", derive=derive,
+            choice=None if spec.counts else "choice", columns=None, available=None, keep=None,
+            opt_out_column=None, attribute_names=None,
         )  # fmt: skip
-    if spec.alternative is None and spec.situation is not None and not table.has(spec.situation):
+    if not spec.is_long and spec.situation is not None and not table.has(spec.situation):
         return spec.replace(situation=None)
     return spec
 

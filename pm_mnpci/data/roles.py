@@ -4,11 +4,14 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from pm_mnpci.data.alternatives import match
+from pm_mnpci.data.alternatives import declared_codes, match
 from pm_mnpci.data.faults import cell_fault, unusable
 from pm_mnpci.data.grid import Grid
+from pm_mnpci.data.losses import cost_of_dropping
 from pm_mnpci.data.sources import Source
 from pm_mnpci.errors import InputError, listing
+from pm_mnpci.spec.data_keys import DataSpec
+from pm_mnpci.tables.names import counted
 from pm_mnpci.tables.table import SHOWN
 from pm_mnpci.tables.values import YES_NO, Values
 
@@ -22,7 +25,9 @@ def _flags(values: Values) -> np.ndarray:
     return np.where((numbers == 0) | (numbers == 1), numbers, np.nan)
 
 
-def availability(grid: Grid, name: str, notes: list[str]) -> tuple[np.ndarray, Source]:
+def availability(
+    grid: Grid, name: str, in_file: np.ndarray, notes: list[str]
+) -> tuple[np.ndarray, Source]:
     """1, 0 or NaN for each cell; the caller decides which unknown cells matter."""
     source = grid.source(name, "data.available")
     flags = _flags(grid.values(source))
@@ -38,19 +43,24 @@ def availability(grid: Grid, name: str, notes: list[str]) -> tuple[np.ndarray, S
             "alternatives. Name the attribute that the availability columns share, such as 'AV' "
             "for CAR_AV and BUS_AV, or a derived column."
         )
-    return flags, source
+    return np.where(grid.opts_out & (np.isnan(flags) | ~in_file), 1.0, flags), source
 
 
-def not_yes_or_no(grid: Grid, source: Source, bad: np.ndarray) -> InputError:
+def not_yes_or_no(grid: Grid, source: Source, bad: np.ndarray, advice: str = "") -> InputError:
     remedy = 'Write 1 or 0, yes or no, TRUE or FALSE; or derive such a column, as in "x == 2".'
-    return cell_fault(grid, source, bad, f"{source.name!r} must say yes or no", remedy)
+    return cell_fault(grid, source, bad, f"{source.name!r} must say yes or no", advice + remedy)
 
 
 def choices(
-    grid: Grid, source: Source, kept: np.ndarray, labels: np.ndarray, codes: Mapping[str, str]
+    grid: Grid,
+    spec: DataSpec,
+    source: Source,
+    in_file: np.ndarray,
+    kept: np.ndarray,
+    labels: np.ndarray,
 ) -> np.ndarray:
     """Each situation's chosen alternative, checked wherever some row is kept; else -1."""
-    present = np.broadcast_to(grid.rows >= 0, grid.shape)
+    codes, present = declared_codes(spec), in_file
     wanted = np.asarray(kept.any(axis=1))
     if not wanted.any():
         return np.full(len(wanted), -1)
@@ -60,24 +70,42 @@ def choices(
         return places
     values = grid.values(source)
     flags = _flags(values)
+    if not spec.is_long:  # the opt-out may lack its own yes/no column
+        present = present & ~(grid.opts_out & values.missing())
     cells = present & wanted[:, None]
     is_flag = ~np.isnan(flags[cells])
-    if not (is_flag.all() and _varies(flags, cells).any()):
+    only_offer = grid.opt_out is not None and (cells.sum(axis=1) <= 1).all()
+    if not (is_flag.all() and (only_offer or _varies(flags, cells).any())):
         places = match(values, grid.alternatives, codes)
         # Labels repeat down a situation's rows, which yes and no cannot do.
         steady = ~_varies(places, cells)[wanted]
         if (places[cells] >= 0).mean() > 0.5 and steady.mean() > 0.5:
             return _labelled_choices(grid, source, places, cells, labels, codes)
-    if (np.isnan(flags) & kept).any():
-        raise not_yes_or_no(grid, source, np.isnan(flags) & kept)
+    if (bad := np.isnan(flags) & kept & present).any():
+        numbers = values.numbers[bad]
+        advice = (
+            f'If it counts the people who chose each alternative, write counts = "{source.name}" '
+            "in place of `choice`. "
+        )
+        are_counts = bool(((numbers > 1) & (numbers == np.round(numbers))).all())
+        raise not_yes_or_no(grid, source, bad, advice * are_counts)
     marked = (flags == 1) & present
+    marked |= grid.opts_out & ~present & ~marked.any(axis=1, keepdims=True)
     counts = marked.sum(axis=1)
-    for bad, what, shown in (
-        (counts == 0, "no alternative is chosen", present),
-        (counts > 1, "more than one alternative is chosen", marked),
+    none_of = 'If those people chose none of the rows, set opt_out = "none" in [data]. '
+    several = "If several people chose there, use `counts` in place of `choice`. "
+    if spec.respondent is None and spec.is_long and spec.alternative is None:
+        several += "If situation numbers restart for each person, name the `respondent` column. "
+    for bad, what, shown, advice in (
+        (counts == 0, "no alternative is chosen", present, none_of * (grid.opt_out is None)),
+        (counts > 1, "more than one alternative is chosen", marked, several),
     ):
-        remedy = f"Mark exactly one in {source.name!r}, or leave those situations out with `keep`."
-        _refuse_situations(grid, bad & wanted, shown, labels, what, remedy)
+        if (bad := bad & wanted).any():
+            cost = f"That would drop {counted(int(bad.sum()), 'situation')}."
+            if marked[bad].any():
+                cost = cost_of_dropping(grid, bad[:, None], marked)
+            remedy = f"Mark exactly one in {source.name!r}, or as a last resort use `keep`. {cost}"
+            _refuse_situations(grid, bad, shown, labels, what, advice + remedy)
     return np.where(wanted, marked.argmax(axis=1), -1)
 
 
@@ -111,11 +139,21 @@ def _refuse_unmatched(
     values = grid.values(source)
     found = values.shown(tuple(np.argwhere(bad)[0]))
     column = source.name if source.name.isidentifier() else f"`{source.name}`"
-    test = f"not missing({column})" if found == "an empty cell" else f"{column} != {found}"
     remedy = (
-        f"The alternatives are {valid}. Correct the cells, give each name its code in "
-        f'`alternatives`, or leave those rows out with keep = "{test}".'
+        f"The alternatives are {valid}. Correct the cells, or give each name its code in "
+        "`alternatives`. "
     )
+    if found == "an empty cell":
+        test, same, lost = f"not missing({column})", values.missing(), "without a choice"
+    else:
+        labelled = values.labelled()
+        assert labelled.codes is not None
+        same = labelled.codes == labelled.codes[bad][0]
+        test, lost = f"{column} != {found}", f"that chose {found}"
+        if grid.opt_out is None:
+            remedy += f"If {found} stands for choosing none, set opt_out = {found} in [data]. "
+    count = counted(int((same & bad).any(axis=1).sum()), "situation")
+    remedy += f'As a last resort use keep = "{test}". That would drop {count} {lost}.'
     raise cell_fault(grid, source, bad, "the choice matches no alternative", remedy)
 
 
@@ -132,26 +170,39 @@ def _refuse_situations(
 
 
 def refuse_unavailable_choices(
-    grid: Grid, chosen: np.ndarray, bad: np.ndarray, labels: np.ndarray, source: Source | None
+    grid: Grid,
+    present: np.ndarray,
+    chosen: np.ndarray,
+    bad: np.ndarray,
+    labels: np.ndarray,
+    source: Source | None,
 ) -> None:
     """`source` is the availability column, if there is one."""
     if not bad.any():
         return
     what = "the chosen alternative is not available"
-    remedy = "Correct the choice or the availability, or leave those situations out with `keep`."
-    present = np.broadcast_to(grid.rows >= 0, grid.shape)
-    picked = (np.arange(grid.shape[1]) == chosen[:, None]) & bad[:, None]
+    tally = np.arange(grid.shape[1]) == chosen[:, None]
+    picked = tally & bad[:, None]
+    remedy = "Correct the choice or the availability, or as a last resort use `keep`. "
+    remedy += cost_of_dropping(grid, bad[:, None], tally)
     if source is not None and (picked & present).any():
         raise cell_fault(grid, source, picked & present, what, remedy)
     _refuse_situations(grid, bad, present, labels, what + ", as it has no row", remedy)
 
 
-def weights(grid: Grid, name: str, available: np.ndarray, labels: np.ndarray) -> np.ndarray:
+def weights(
+    grid: Grid,
+    name: str,
+    available: np.ndarray,
+    labels: np.ndarray,
+    tally: np.ndarray | None = None,
+) -> np.ndarray:
     """One weight per situation: finite, not negative, and not all zero."""
     source = grid.source(name, "data.weight")
-    numbers = grid.values(source).numbers
+    numbers, offers = grid.values(source).numbers, available & ~grid.opts_out
+    available = np.where(offers.any(axis=1, keepdims=True), offers, available)
     if (bad := available & ~np.isfinite(numbers)).any():
-        raise unusable(grid, source, bad)
+        raise unusable(grid, source, bad, tally)
     if (bad := available & (numbers < 0)).any():
         raise cell_fault(grid, source, bad, "weights are negative", "A weight must be 0 or more.")
     what = f"the weight {source.name!r} differs within a situation"

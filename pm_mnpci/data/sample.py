@@ -30,6 +30,20 @@ class Sample:
         """The weights, or else ones."""
         return np.ones(len(self.situations)) if self.weights is None else self.weights
 
+    @property
+    def offers(self) -> np.ndarray:
+        """(N, J): what was available, apart from the opt-out."""
+        return self.available & ~self.grid.opts_out
+
+    @property
+    def tally(self) -> np.ndarray | None:
+        """(N, J): how many choices each cell got, if there are any."""
+        if self.chosen is None:
+            return None
+        are_counts = self.spec.counts is not None or self.spec.weight_kind == "counts"
+        picked = self.chosen[:, None] == np.arange(self.available.shape[1])
+        return picked * (self.counts[:, None] if are_counts else 1.0)
+
     def take(self, indices: np.ndarray) -> "Sample":
         people, labels = self.respondents, self.respondent_labels
         if people is not None and labels is not None:

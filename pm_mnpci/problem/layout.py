@@ -84,6 +84,7 @@ class Layout:
 def _encoding(spec: Spec, data: ChoiceData) -> Encoding:
     base = named_alternatives(data, None if spec.base is None else (str(spec.base),))[0]
     learned: dict[str, Any] = {"alternatives": data.alternatives, "base": base}
+    learned["opt_out"] = data.opt_out
     for part in PARTS:
         learned |= part.learn(spec, data, base)
     uses = [use for part in PARTS for use in part.categories(spec, learned)]

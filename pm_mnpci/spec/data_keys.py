@@ -13,6 +13,7 @@ from pm_mnpci.spec import limits
 from pm_mnpci.spec.frozen import Frozen, FrozenDict, Table
 
 DEFAULT_COLUMNS = "{alternative}_{attribute}"
+TASK = "{task}"
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space": " "}
 
 
@@ -36,34 +37,52 @@ def _labels(values: Iterable[Any]) -> tuple[str, ...]:
 def _as_alternatives(value: Any) -> Any:
     if value is None:
         return None
+    return _named_codes(value, "alternative", ("bus", "car"), limits.MAX_ALTERNATIVES)
+
+
+def _as_levels(value: Any) -> Any:
+    return _named_codes(value, "level", ("low", "high"), limits.MAX_LEVELS)
+
+
+def _named_codes(value: Any, noun: str, examples: tuple[str, str], most: int) -> Any:
+    """A list of names, or a table from name to code."""
     if isinstance(value, str | bytes | set | frozenset) or not isinstance(value, Iterable):
+        first, second = examples
         raise ValueError(
-            f'Found {repr(value)[:80]}. Write a list of names, such as ["bus", "car"], '
-            "or each name with its code in the data, such as { bus = 1, car = 2 }."
+            f'Found {repr(value)[:80]}. Write a list of names, such as ["{first}", "{second}"], '
+            f"or each name with its code in the data, such as {{ {first} = 1, {second} = 2 }}."
         )
     names = _labels(value)
-    if not 2 <= len(names) <= limits.MAX_ALTERNATIVES:
-        raise ValueError(
-            f"Found {len(names)} alternatives. Give 2 to {limits.MAX_ALTERNATIVES}, the limit."
-        )
-    _refuse_twins(names, "name")
+    if not 2 <= len(names) <= most:
+        raise ValueError(f"Found {len(names)} {noun}s. Give 2 to {most}, the limit.")
+    _refuse_twins(names, "name", noun)
     if not isinstance(value, Mapping):
         return names
     codes = _labels(value.values())
-    _refuse_twins(codes, "code")
+    _refuse_twins(codes, "code", noun)
     return dict(zip(names, codes, strict=True))
 
 
-def _refuse_twins(labels: tuple[str, ...], kind: str) -> None:
+def _refuse_twins(labels: tuple[str, ...], kind: str, noun: str) -> None:
     folded = [label.casefold() for label in labels]
     if "" in folded:
-        raise ValueError(f"A {kind} is empty. Give each alternative a {kind}.")
+        raise ValueError(f"A {kind} is empty. Give each {noun} a {kind}.")
     twins = [label for label in labels if folded.count(label.casefold()) > 1]
     if twins:
         raise ValueError(
             f"{listing(twins)} are one {kind}, as letter case is ignored. "
-            f"Give each alternative its own {kind}."
+            f"Give each {noun} its own {kind}."
         )
+
+
+def _as_opt_out(value: Any) -> Any:
+    if value is None:
+        return None
+    if isinstance(value, bool) or not isinstance(value, str | Real) or not as_label(value):
+        raise ValueError(
+            f'Found {repr(value)[:80]}. Give one alternative\'s name or code, such as "none".'
+        )
+    return as_label(value)
 
 
 def _as_missing(value: Any) -> Any:
@@ -80,6 +99,9 @@ _Alternatives = Annotated[
     tuple[str, ...] | dict[str, str] | None,
     BeforeValidator(_as_alternatives),
     AfterValidator(_frozen),
+]
+_Levels = Annotated[
+    tuple[str, ...] | dict[str, str], BeforeValidator(_as_levels), AfterValidator(_frozen)
 ]
 
 
@@ -102,6 +124,11 @@ class DataSpec(Frozen):
     weight_kind: Literal["sampling", "counts"] | None = None
     keep: str | None = None
     derive: Table[str] = Field(default_factory=dict)
+    levels: Table[_Levels] = Field(default_factory=dict)
+    opt_out: Annotated[str | None, BeforeValidator(_as_opt_out)] = None
+    opt_out_column: str | None = None
+    counts: str | None = None
+    attribute_names: str | None = None
 
     sheet: str | int | None = None
     encoding: str | None = None
@@ -114,6 +141,20 @@ class DataSpec(Frozen):
     if TYPE_CHECKING:
         # The validators take looser types than the fields hold.
         def __init__(self, /, **settings: Any) -> None: ...
+
+    @property
+    def is_long(self) -> bool:
+        return self.alternative is not None or self.alternatives is None
+
+    @property
+    def has_tasks(self) -> bool:
+        """Whether a row holds all of a respondent's situations."""
+        return TASK in (self.columns or "")
+
+    @field_validator("levels", mode="before")
+    @classmethod
+    def _none_is_empty(cls, levels: Any) -> Any:
+        return {} if levels is None else levels
 
     @field_validator("file", mode="before")
     @classmethod
@@ -188,15 +229,56 @@ class DataSpec(Frozen):
                 "Long data needs `situation`, the column that tells which rows belong to one "
                 "choice. Add it."
             )
-        if self.alternative is None and self.alternatives is None:
+        if self.is_long and (self.situation is None or self.columns is not None):
             raise ValueError(
                 "The layout is not given. For one row per situation, add `alternatives`; for one "
-                "row per alternative, add the columns `alternative` and `situation`."
+                "row per alternative, add the column `situation`, and `alternative` if it has one."
             )
-        if self.weight_kind is not None and self.weight is None:
+        if self.opt_out_column is not None and (
+            self.opt_out is None or self.alternative is not None or not self.is_long
+        ):
+            raise ValueError(
+                "`opt_out_column` needs `opt_out`, and long data without `alternative`. Remove it."
+            )
+        if self.weight_kind is not None and self.weight is None and self.counts is None:
             raise ValueError(
                 "`weight_kind` needs `weight`, the weights' column. Add or remove one."
             )
         if self.decimal is not None and self.decimal == self.thousands:
             raise ValueError("`decimal` and `thousands` are the same mark. Change one.")
+        return self
+
+    @model_validator(mode="after")
+    def _one_response(self) -> Self:
+        if self.counts is not None and self.choice is not None:
+            raise ValueError("`counts` takes the place of `choice`. Remove one.")
+        if self.counts is not None and (self.weight is not None or self.weight_kind == "sampling"):
+            raise ValueError(
+                "`counts` cannot be combined with `weight` or with sampling weights. Remove those, "
+                "or give each person rows of their own, with `choice`."
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _tasks_agree(self) -> Self:
+        if not self.has_tasks:
+            if TASK in (self.choice or "") or self.attribute_names is not None:
+                raise ValueError(
+                    f"For one row per respondent, `columns` must hold {TASK} too, as in "
+                    '"t{task}_{alternative}_{attribute}".'
+                )
+            return self
+        if any((pattern or "").count(TASK) > 1 for pattern in (self.columns, self.choice)):
+            raise ValueError(f"A pattern may hold {TASK} only once. Remove the others.")
+        if self.situation is not None:
+            raise ValueError(
+                f"With {TASK} in `columns`, a row holds several situations. Remove `situation`; "
+                "the column that identifies a row is `respondent`."
+            )
+        names = self.attribute_names
+        if names is not None and (names.count(TASK), names.count("{attribute}")) != (1, 1):
+            raise ValueError(
+                "`attribute_names` must hold {task} and {attribute} once each, as in "
+                '"F-{task}-{attribute}".'
+            )
         return self

@@ -10,6 +10,7 @@ class Encoding(Frozen):
 
     alternatives: Names
     base: str
+    opt_out: str | None = None
     levels: Table[Names]
     specific: Table[Names]
     applies: Table[Names]
@@ -19,11 +20,18 @@ class Encoding(Frozen):
     anchors: Table[tuple[float, float]] = Field(default_factory=dict)
     origins: Table[float] = Field(default_factory=dict)
     knots: Table[tuple[tuple[float, ...], ...]] = Field(default_factory=dict)  # for each curve
+    factors: Table[tuple[str, ...]] = Field(default_factory=dict)  # the columns of a term `a:b`
+    traits: Names = ()  # those of them that describe the person, beside one that does not
 
     @property
     def categories(self) -> dict[str, tuple[str, ...]]:
         """The levels of every column that is not read as numbers."""
         return {**self.orders, **self.levels}
+
+    @property
+    def offers(self) -> tuple[str, ...]:
+        """The alternatives that have attributes."""
+        return tuple(name for name in self.alternatives if name != self.opt_out)
 
     def positions(self, names: tuple[str, ...]) -> list[int]:
         return [self.alternatives.index(name) for name in names]

@@ -76,6 +76,8 @@ class Spec(Frozen):
     @property
     def weight_kind(self) -> str | None:
         """What the weights are, if there are any. Hessian and OPG errors hold only for counts."""
+        if self.data is not None and self.data.counts is not None:
+            return "counts"
         if self.data is None or self.data.weight is None:
             return None
         implied = "counts" if self.estimation.errors in ("hessian", "opg") else "sampling"

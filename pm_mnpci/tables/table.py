@@ -42,6 +42,7 @@ class Table:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     advice: str = ""  # what to try when a name is not found, as the header may be misread
+    row_tasks: Any = None  # where a row of the file was split into its tasks
     _interpreted: dict[str, Values] = field(default_factory=dict, init=False)
 
     @classmethod
@@ -134,7 +135,8 @@ class Table:
         return values.unit or ("many" if is_factor and len(values.labels) > MAX_LEVELS else "")
 
     def row(self, position: int) -> str:
-        return f"{self.row_word} {self.row_labels[position]}"
+        task = "" if self.row_tasks is None else f", task {self.row_tasks[position]}"
+        return f"{self.row_word} {self.row_labels[position]}{task}"
 
     def rows(self, positions: Iterable[int] | np.ndarray) -> str:
         """Several rows of one situation, in the table's order."""

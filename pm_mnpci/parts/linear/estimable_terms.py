@@ -71,14 +71,17 @@ class EstimableTerms(Estimable[LinearTerms]):
         names, copies = self.part.encoding.alternatives, likelihood.design.weights.copies
         picks = np.bincount(likelihood.chosen, copies, len(names))
         constants = {x.alternatives[0]: x.position for x in self.part.terms if x.column is None}
-        for j in np.flatnonzero(picks == 0).tolist() if constants else []:
+        for j in np.flatnonzero(picks == 0).tolist():
+            if j not in constants and not self.part.spec.linear.constants:
+                continue
             involved = [constants[j]] if j in constants else list(constants.values())
             if not likelihood.space.restricted[involved].any():
                 fix = f"fix asc[{names[j]}] in [parameters]"
                 raise InputError(
-                    f"Nobody chose {names[j]!r}, so its constant has no finite estimate. Leave the "
-                    "alternative out of the data, or "
-                    f"{fix if j in constants else 'choose another `base`'}."
+                    f"Nobody chose {names[j]!r}, so its constant has no finite estimate. If the "
+                    "alternatives are unlabelled, set constants = false in [linear]. Otherwise "
+                    f"{fix if j in constants else 'choose another `base`'}, or leave the "
+                    "alternative out of the data, which drops no choice."
                 )
 
     def _check_columns(self, likelihood: LikelihoodView) -> None:
@@ -88,9 +91,9 @@ class EstimableTerms(Estimable[LinearTerms]):
                 name = self.part.names[term.position]
                 if size > 0 and len(term.alternatives) > 1:
                     raise InputError(
-                        f"The generic term {term.column.name!r} is the same for all alternatives "
-                        f"of a situation, so {name} cancels out of every choice. Move it to "
-                        "`specific` in [linear]."
+                        f"The generic term {':'.join(term.column.names)!r} is the same for all "
+                        f"alternatives of a situation, so {name} cancels out of every choice. Move "
+                        "it to `specific` in [linear]."
                     )
                 raise InputError(f"{name} has no data: its column is always zero there. Remove it.")
         directions = self._directions(space)

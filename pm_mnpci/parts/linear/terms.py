@@ -8,13 +8,11 @@ import numpy as np
 from numpy import ndarray
 
 from pm_mnpci.data import ChoiceData
+from pm_mnpci.data.traits import is_trait
+from pm_mnpci.errors import InputError
 from pm_mnpci.kernels.blocking import from_blocks, to_blocks
-from pm_mnpci.parts.shared.columns import (
-    Column,
-    Use,
-    named_alternatives,
-    varies_between_alternatives,
-)
+from pm_mnpci.parts.linear.interactions import interactions_among, traits_in
+from pm_mnpci.parts.shared.columns import Column, Use, named_alternatives
 from pm_mnpci.parts.shared.design import Design
 from pm_mnpci.parts.shared.interface import Leveller, Part
 from pm_mnpci.parts.shared.kinds import Kind
@@ -41,26 +39,30 @@ class LinearTerms(Part):
 
     @staticmethod
     def learn(spec: Spec, data: ChoiceData, base: str) -> dict[str, Any]:
+        factors = interactions_among(data, [*spec.linear.generic, *spec.linear.specific])
         specific = {
-            column: named_alternatives(data, names) if names else _identified(data, column, base)
-            for column, names in spec.linear.specific.items()
+            name: _owners(data, name, factors.get(name, (name,)), names, base)
+            for name, names in spec.linear.specific.items()
         }
-        return {"specific": specific}
+        return {"specific": specific, "factors": factors, "traits": traits_in(data, factors)}
 
     @staticmethod
     def categories(spec: Spec, learned: dict[str, Any]) -> Iterable[tuple[str, Iterable[str]]]:
-        generic = [(column, learned["alternatives"]) for column in spec.linear.generic]
-        return [*generic, *learned["specific"].items()]
+        offers = [name for name in learned["alternatives"] if name != learned["opt_out"]]
+        terms = [*((name, offers) for name in spec.linear.generic), *learned["specific"].items()]
+        return [(x, where) for name, where in terms for x in learned["factors"].get(name, (name,))]
 
     def declare(self) -> None:
         linear, encoding, names = self.spec.linear, self.encoding, self.encoding.alternatives
         self.terms: list[Term] = []
         self.n_cells = 0
-        for j in encoding.others if linear.constants else []:
+        # Without its constant, the opt-out's share would hang on where each attribute has its zero.
+        opt_out = [j for j, name in enumerate(names) if name == encoding.opt_out]
+        for j in encoding.others if linear.constants else opt_out:
             self._add_term(f"asc[{names[j]}]", None, [j])
         for name in linear.generic:
             for column in Column.all_of(name, encoding):
-                self._add_term(f"beta[{column.label}]", column, list(range(len(names))))
+                self._add_term(f"beta[{column.label}]", column, encoding.positions(encoding.offers))
         for name, alternatives in encoding.specific.items():
             for column in Column.all_of(name, encoding):
                 for j in encoding.positions(alternatives):
@@ -73,8 +75,16 @@ class LinearTerms(Part):
 
     def uses(self) -> Iterator[Use]:
         for _, column, where, _ in self.terms:
-            if column:
-                yield Use(1, column.name, where, apart=len(where) == 1)
+            if column is None:
+                continue
+            for name in column.names:
+                direct = len(column.names) == 1 or name not in self.encoding.traits
+                yield Use(1, name, where, len(where) == 1, direct)
+
+    def assumptions(self) -> dict[str, str]:
+        if (name := self.encoding.opt_out) is None:
+            return {}
+        return {"opt-out": f"{name!r} has no attributes, only a constant and any terms of traits"}
 
     def tables(self) -> dict[str, Any]:
         cells = [(j, term.position) for term in self.terms for j in term.alternatives]
@@ -100,9 +110,15 @@ class LinearTerms(Part):
         return cells
 
     def levellers(self, column: str, sample: Design) -> Iterator[Leveller]:
-        """Levelling each dummy of a category averages its utility."""
-        for dummy in Column.all_of(column, self.encoding):
-            if terms := [term for term in self.terms if term.column == dummy]:
+        """Levelling each dummy of a category averages its utility.
+
+        An interaction with a trait counts as part of the attribute.
+        """
+        for dummy in dict.fromkeys(term.column for term in self.terms):
+            if dummy is None or column not in dummy.names:
+                continue
+            if not (dummy.times and column in self.encoding.traits):
+                terms = [term for term in self.terms if term.column == dummy]
                 where = [j for term in terms for j in term.alternatives]
                 level = sample.levelling(self.cells(sample, terms), where)
                 yield partial(self._levelled, terms, level)
@@ -120,8 +136,21 @@ class LinearTerms(Part):
         return not (np.abs(z).max(axis=0) > np.minimum(100 * np.ptp(z, axis=0), 1e12)).any()
 
 
-def _identified(data: ChoiceData, column: str, base: str) -> tuple[str, ...]:
-    values = data.text(column)[0] + 1 if data.is_text(column) else data.numeric(column)
-    if not varies_between_alternatives(values, data.available):
+def _owners(
+    data: ChoiceData, term: str, columns: tuple[str, ...], names: tuple[str, ...] | None, base: str
+) -> tuple[str, ...]:
+    """The alternatives of a specific term: those named, or else all that are identified."""
+    of_person = all(is_trait(data, column) for column in columns)
+    if names:
+        owners = named_alternatives(data, names)
+        if data.opt_out in owners and not of_person:
+            raise InputError(
+                f"linear.specific: {data.opt_out!r} is the opt-out, which takes only a person's "
+                f"traits, and {term!r} differs between a situation's offers. Name the others."
+            )
+        return owners
+    if of_person:
         return tuple(name for name in data.alternatives if name != base)
-    return tuple(name for j, name in enumerate(data.alternatives) if values[:, j].any())
+    cells = [data.text(x)[0] + 1 if data.is_text(x) else data.numeric(x) for x in columns]
+    filled = np.all(cells, axis=0).any(axis=0)
+    return tuple(name for j, name in enumerate(data.alternatives) if filled[j])

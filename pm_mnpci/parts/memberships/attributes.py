@@ -16,7 +16,7 @@ from pm_mnpci.data.edits import cells_of
 from pm_mnpci.errors import InputError
 from pm_mnpci.kernels.blocking import from_blocks, to_blocks
 from pm_mnpci.kernels.membership import ABSENT, FORMS, GIVEN, MOST_POINTS, Cutoffs
-from pm_mnpci.parts.shared.columns import Column, Use, named_alternatives
+from pm_mnpci.parts.shared.columns import Column, Use, named_alternatives, offers_of
 from pm_mnpci.parts.shared.design import Design
 from pm_mnpci.parts.shared.interface import Leveller, Part, Simpler, Threshold
 from pm_mnpci.parts.shared.kinds import Kind
@@ -73,7 +73,16 @@ def evaluate(design: Design, values: ndarray) -> Evaluated:
 
 def where_attributes_apply(spec: Spec, data: ChoiceData) -> dict[str, tuple[str, ...]]:
     attributes = spec.choquet.attributes if spec.choquet else {}
-    return {name: named_alternatives(data, x.alternatives) for name, x in attributes.items()}
+    applies = {
+        name: named_alternatives(data, x.alternatives or offers_of(data))
+        for name, x in attributes.items()
+    }
+    for name in (name for name, where in applies.items() if data.opt_out in where):
+        raise InputError(
+            f"{data.opt_out!r} is the opt-out, which has no attributes. Remove it from the "
+            f"`alternatives` of [choquet.attributes.{name}], or remove `opt_out`."
+        )
+    return applies
 
 
 def owners_of(attribute: Attribute, where: list[int]) -> list[list[int]]:

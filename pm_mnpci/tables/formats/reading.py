@@ -3,7 +3,7 @@
 from dataclasses import dataclass, fields
 from typing import Any
 
-from pm_mnpci.spec.data_keys import DataSpec
+from pm_mnpci.spec.data_keys import TASK, DataSpec
 from pm_mnpci.tables.numerals import NumberStyle, stated_style
 
 
@@ -30,8 +30,10 @@ class Reading:
     def of(cls, spec: DataSpec) -> "Reading":
         settings: dict[str, Any] = {key: getattr(spec, key) for key in cls.key_names()}
         identifiers = tuple(filter(None, (spec.situation, spec.respondent)))
-        expected = tuple(filter(None, (*identifiers, spec.alternative, spec.choice)))
-        words = (*expected, *(spec.alternatives or ()))
+        named = (*identifiers, spec.alternative, spec.choice, spec.counts)
+        expected = tuple(name.replace(TASK, "1") for name in named if name)
+        words = (*expected, *(spec.alternatives or ()), *filter(None, [spec.opt_out]))
+        words += tuple(x for name, levels in spec.levels.items() for x in (name, *levels))
         if isinstance(spec.alternatives, dict):
             words += tuple(spec.alternatives.values())
         return cls(**settings, identifiers=identifiers, expected=expected, words=words)
