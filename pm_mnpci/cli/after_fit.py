@@ -62,7 +62,8 @@ def effects(
         list[str] | None,
         typer.Option(
             metavar="TEXT",
-            help='Such as "cost[SM] * 0.9", "TT[SM, CAR] + 5" or "without SM". Repeat to combine.',
+            help='Such as "cost[SM] * 0.9", "TT[SM, CAR] + 5", "seat[SM] = soft" or "without SM". '
+            "Repeat to combine.",
         ),
     ] = None,
     marginal: Annotated[
@@ -121,6 +122,7 @@ def _importance(result: "mnp.Result", data: "mnp.ChoiceData | None") -> "pd.Data
 def _slopes(
     result: "mnp.Result", data: "mnp.ChoiceData | None", marginal: bool, wtp: str | None
 ) -> "pd.DataFrame":
+    from pm_mnpci.prediction.share_responses import DIFFERENCE, DIFFERENCE_KEY
     from pm_mnpci.report.text import paragraph, table_text
 
     if wtp is not None:
@@ -134,6 +136,7 @@ def _slopes(
         table = (result.marginal_effects if marginal else result.elasticities)(data=data)
         title = f"{'Marginal effects' if marginal else 'Elasticities'}, with 95% intervals"
         key = "flat: share of situations where no utility responds. undefined: where one jumps."
+        key += f" {DIFFERENCE_KEY}" * (DIFFERENCE in set(table["measure"]))
     print(f"{table_text(table, title)}\n\n{paragraph(key)}")
     return table
 
@@ -262,13 +265,14 @@ def _load(file: Path) -> "mnp.Result":
 def _read(result: "mnp.Result", data: Path | None) -> "mnp.ChoiceData | None":
     """Read new data once, and say what a prediction from it rests on."""
     from pm_mnpci.errors import printable
+    from pm_mnpci.prediction.markets import market
     from pm_mnpci.report.text import UNDETERMINED
 
     if result._record.undetermined:
         note(f"Warning: {UNDETERMINED}")
     if data is None:
         return None
-    own = result._record.data_for(data, "prediction")
+    _, own = market(result._record, data, "prediction")
     for line in (*own.notes, *own.warnings):
         note(printable(line))
     return own

@@ -1,19 +1,22 @@
 """A sample as a long frame."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pm_mnpci.data.arrays import free_name
+from pm_mnpci.data.counted_choices import each_once
 from pm_mnpci.data.grid import Grid
 from pm_mnpci.data.sample import Sample
 from pm_mnpci.data.sources import Source
-from pm_mnpci.tables.names import fold
+from pm_mnpci.tables.names import code_key, fold
 from pm_mnpci.tables.values import Values
 
 
 def long_frame(sample: Sample) -> pd.DataFrame:
+    sample, tally = each_once(sample)
     # The file's own codes, which reading turns into levels again.
     grid, spec = replace(sample.grid, levels={}), sample.spec
     situations, places = np.nonzero(sample.available)
@@ -27,7 +30,12 @@ def long_frame(sample: Sample) -> pd.DataFrame:
         if fold(name) not in ("situation", "alternative", "choice") and not _is_twin(grid, name):
             # The raw column, where a derived one has taken its name: reading derives it again.
             source = grid.find(name, within=name) or Source("derived", name)
-            frame[name] = _cells(_without_loans(grid, source, sample), sample.available)
+            values = _without_loans(grid, source, sample)
+            if levels := sample.grid.levels_of(source):  # "None" is then an answer
+                codes = set(map(code_key, levels.values()))
+                pairs = zip(values.labels, values.absent, strict=True)
+                values = replace(values, absent=[x and code_key(k) not in codes for k, x in pairs])
+            frame[name] = _cells(values, sample.available)
     people = sample.respondents
     if people is not None and sample.respondent_labels is not None:
         people = sample.respondent_labels[people]
@@ -37,15 +45,25 @@ def long_frame(sample: Sample) -> pd.DataFrame:
     ):
         if array is not None and not grid.find(column or role):
             frame[free_name(column or role, frame)] = array[situations]
-    if spec.counts is not None and sample.tally is not None:
-        frame[grid.source(spec.counts).name if grid.find(spec.counts) else spec.counts] = (
-            sample.tally[sample.available]
-        )
+    if grid.opt_out is not None:
+        _complete_opt_out_rows(frame, sample)
+    if spec.counts is not None and tally is not None:
+        name = grid.source(spec.counts).name if grid.find(spec.counts) else spec.counts
+        frame[name] = tally[sample.available]
     elif spec.weight_kind == "counts" and sample.weights is not None:  # simulation splits them
         counted = grid.find(spec.weight or "")
         if counted is not None and counted.kind == "column":
             frame[counted.name] = sample.weights[situations]
     return pd.DataFrame(frame)
+
+
+def _complete_opt_out_rows(frame: dict[str, Any], sample: Sample) -> None:
+    """Those that the file lacked need an alternative and a choice under the file's names."""
+    grid, spec = sample.grid, sample.spec
+    for column, role in ((spec.alternative, "alternative"), (spec.choice, "choice")):
+        source = grid.find(column or "")
+        if source and role in frame and pd.isna(frame.get(source.name, np.zeros(0))).any():
+            frame[source.name] = frame[role]
 
 
 def _is_twin(grid: Grid, name: str) -> bool:

@@ -1,11 +1,11 @@
 """Reads a column as the category that `[data.levels]` declares it to be."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from pm_mnpci.data.alternatives import match
-from pm_mnpci.errors import InputError, listing
+from pm_mnpci.errors import InputError, listing, unknown
 from pm_mnpci.spec.data_keys import DataSpec
 from pm_mnpci.tables.names import code_key, fold
 from pm_mnpci.tables.numerals import NumberStyle, unit_of
@@ -37,6 +37,20 @@ def number_of(code: str) -> float:
         unit = unit_of(code)
         number = (style.read_in(unit, [code]) if unit else style.read([code]))[0][0]
     return float(number) if np.isfinite(number) else YES_NO.get(code_key(code), np.nan)
+
+
+def is_among(level: str, levels: Sequence[str]) -> bool:
+    """Whatever the spelling: "High" is "high", and 1.5 is "1.50"."""
+    return any(code_key(x) == code_key(level) or number_of(x) == number_of(level) for x in levels)
+
+
+def name_of(level: str, levels: Levels) -> str:
+    """A declared level's name, from that or from its code."""
+    names = {code_key(code): name for name, code in levels.items()}
+    names |= {code_key(name): name for name in levels}
+    if code_key(level) not in names:
+        raise InputError(unknown("level", level, levels))
+    return names[code_key(level)]
 
 
 def categorised(values: Values, levels: Levels) -> Values:

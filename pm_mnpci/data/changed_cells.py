@@ -6,13 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from pm_mnpci.data.alternatives import match
-from pm_mnpci.data.categories import number_of
+from pm_mnpci.data.categories import name_of, number_of
 from pm_mnpci.data.cells import marked
 from pm_mnpci.data.sample import Sample
 from pm_mnpci.data.set_cells import originals_of
 from pm_mnpci.data.sources import Source
-from pm_mnpci.errors import InputError, listing, unknown
-from pm_mnpci.tables.names import code_key
+from pm_mnpci.errors import InputError, listing
 
 
 def with_numbers(
@@ -42,11 +41,7 @@ def with_level(
     grid = sample.grid
     source = grid.source(column)
     if listed := grid.levels_of(source):
-        codes = {code_key(code): code for code in listed.values()}
-        codes |= {code_key(name): code for name, code in listed.items()}
-        if code_key(level) not in codes:
-            raise InputError(unknown("level", level, listed))
-        level = codes[code_key(level)]
+        level = listed[name_of(level, listed)]
         number = number_of(level)
     else:
         # A value label has a number behind it, and a number may have a label.

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from pm_mnpci.data import arrays, as_frame, cells
 from pm_mnpci.data.assembly import assemble
 from pm_mnpci.data.changed_cells import with_numbers
+from pm_mnpci.data.counted_choices import each_once
 from pm_mnpci.data.identifiers import told_apart
 from pm_mnpci.data.sample import Sample
 from pm_mnpci.data.sample_hash import sample_hash
@@ -381,6 +382,14 @@ def weights_of(data: ChoiceData) -> np.ndarray:
 def with_weights(data: ChoiceData, weights: np.ndarray | None, kind: str | None) -> ChoiceData:
     spec = data._sample.spec.replace(weight_kind=kind)
     return ChoiceData(replace(data._sample, spec=spec, weights=weights))
+
+
+def as_in_file(data: ChoiceData) -> tuple[ChoiceData, np.ndarray | None]:
+    """Under `counts`, each situation once and its (N, J) counts. Other data is as it was."""
+    if data._sample.spec.counts is None:
+        return data, None
+    sample, counts = each_once(data._sample)
+    return ChoiceData(sample), counts
 
 
 def fingerprint(data: ChoiceData) -> str:

@@ -67,12 +67,19 @@ def one_per_choice(sample: Sample, counts: np.ndarray) -> Sample:
     )
 
 
-def each_once(sample: Sample) -> Sample:
-    """The file's own situations again, without choices."""
-    if sample.spec.counts is None or sample.chosen is None:
-        return sample
-    labels = pd.Series(sample.situations).astype(str)
-    stems = labels.str.replace(r"#\d+$", "", regex=True)
-    firsts = np.flatnonzero((stems == labels) | ~stems.isin(labels))
-    situations = comparable(labels.iloc[firsts].tolist())
-    return replace(sample.take(firsts), situations=situations, chosen=None, weights=None)
+def each_once(sample: Sample) -> tuple[Sample, np.ndarray | None]:
+    """The file's own situations again, without choices, and the (N, J) choices made in them."""
+    tally = sample.tally
+    if sample.spec.counts is None or tally is None:
+        return sample, tally
+    labels = pd.Index(sample.situations).astype(str)
+    # "7#2" repeats "7", and after a simulation "7#2#2" repeats that.
+    original = labels.get_indexer(labels.str.replace(r"#\d+$", "", regex=True))
+    original = np.where(original < 0, np.arange(len(labels)), original)
+    while (original != original[original]).any():
+        original = original[original]
+    firsts, places = np.unique(original, return_inverse=True)
+    counts = np.zeros((len(firsts), tally.shape[1]))
+    np.add.at(counts, places, tally)
+    situations = comparable(labels[firsts].tolist())
+    return replace(sample.take(firsts), situations=situations, chosen=None, weights=None), counts

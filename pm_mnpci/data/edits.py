@@ -4,6 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pm_mnpci.data.alternatives import match
+from pm_mnpci.data.categories import name_of
 from pm_mnpci.data.changed_cells import with_level
 from pm_mnpci.data.choice_data import ChoiceData
 from pm_mnpci.data.grid import Change
@@ -36,6 +38,21 @@ class Edit:
     def forced(self) -> "Edit":
         """The same change, also in the cells that a derivation sets."""
         return Edit(tuple(change._replace(originals=None) for change in self.changes))
+
+
+def level_name(data: ChoiceData, column: str, level: str) -> str:
+    """The name of a level, which may be given by its code."""
+    grid = data._sample.grid
+    source = grid.source(column)
+    if listed := grid.levels_of(source):
+        return name_of(level, listed)
+    return with_level(data._sample, column, None, level).grid.changes[-1].level or level
+
+
+def holds_level(data: ChoiceData, column: str, level: str) -> np.ndarray:
+    """(N, J): the offers that have it."""
+    grid = data._sample.grid
+    return data._sample.offers & (match(grid.values(grid.source(column)), [level], {}) == 0)
 
 
 def cells_of(data: ChoiceData, column: str) -> np.ndarray:

@@ -12,7 +12,8 @@ def cost_of_dropping(grid: Grid, cells: np.ndarray, tally: np.ndarray | None) ->
     """A sentence on leaving out these cells. `tally` holds each cell's choices, if known."""
     cells = np.broadcast_to(cells, grid.shape)
     if tally is None:
-        return f"That would drop rows of {counted(int(cells.any(axis=1).sum()), 'situation')}."
+        touched = int((cells & ~grid.opts_out).any(axis=1).sum())
+        return f"That would drop rows of {counted(touched, 'situation')}."
     # `keep` lets the opt-out go only with the last of the other rows.
     offers = np.broadcast_to(grid.rows >= 0, grid.shape) & ~grid.opts_out
     gone = np.where(grid.opts_out, (cells | ~offers).all(axis=1, keepdims=True), cells)

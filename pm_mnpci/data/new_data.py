@@ -5,14 +5,18 @@ from typing import Any
 
 import numpy as np
 
+from pm_mnpci.data.alternatives import match
 from pm_mnpci.data.assembly import choice_source, parse_derived, parse_keep, select
 from pm_mnpci.data.categories import declared_levels
 from pm_mnpci.data.choice_data import ChoiceData
 from pm_mnpci.data.expressions import Expression
+from pm_mnpci.data.faults import cell_fault
 from pm_mnpci.data.grid import Grid
 from pm_mnpci.data.long_and_wide import arrange
 from pm_mnpci.data.opt_out import name_among
 from pm_mnpci.data.sample import Sample
+from pm_mnpci.data.sources import Source
+from pm_mnpci.errors import InputError, listing, unknown
 from pm_mnpci.spec.data_keys import DataSpec
 from pm_mnpci.tables.formats import Reading, load
 from pm_mnpci.tables.names import code_key, fold
@@ -20,12 +24,12 @@ from pm_mnpci.tables.table import Table
 
 
 def read_like(
-    spec: DataSpec, alternatives: tuple[str, ...], source: Any, or_others: bool = False
+    spec: DataSpec, alternatives: tuple[str, ...], source: Any, no_others: str | None = ""
 ) -> ChoiceData:
     """New data from a path, a table or a `ChoiceData`, over a fit's alternatives in its order.
 
     The choice, weight and respondent columns are optional, and alternatives may be absent.
-    `or_others` admits alternatives that the fit never saw.
+    `no_others` says why those that the fit never saw are refused; None admits them.
 
     >>> spec = DataSpec(situation="case", alternative="mode", choice="took")
     >>> new = read_like(spec, ("car", "bus"), {"case": [1], "mode": ["bus"]})
@@ -34,9 +38,9 @@ def read_like(
     """
     alternatives = tuple(alternatives)
     if isinstance(source, ChoiceData):
-        return _aligned(spec, alternatives, source, or_others)
+        return _aligned(spec, alternatives, source, no_others)
     table = load(source, Reading.of(spec))
-    reading = _fitting_keys(spec, table)
+    reading = _fitting_keys(spec, table, alternatives)
     layout = arrange(table, reading, known=alternatives)
     derived, levels = parse_derived(reading.derive), declared_levels(spec)
     grid = layout.grid = replace(layout.grid, derived=derived, levels=levels)
@@ -53,25 +57,40 @@ def read_like(
     if reading.weight is not None and _lacking(grid, reading.weight):
         layout.notes.append(f"There is no weight {reading.weight!r}: situations count equally.")
         reading = reading.replace(weight=None, weight_kind=None)
-    sample = select(layout, reading, clauses, grid.alternatives if or_others else alternatives)
-    return ChoiceData(replace(_over(sample, spec, alternatives, or_others), spec=spec))
+    sample = select(layout, reading, clauses, grid.alternatives)
+    return ChoiceData(replace(_over(sample, spec, alternatives, no_others), spec=spec))
 
 
-def _over(sample: Sample, spec: DataSpec, known: tuple[str, ...], or_others: bool) -> Sample:
+def _over(sample: Sample, spec: DataSpec, known: tuple[str, ...], no_others: str | None) -> Sample:
     """The fit's alternatives come first, except for an opt-out at their end."""
     keys, opt_out = set(map(code_key, known)), name_among(spec, known)
     offered = zip(sample.grid.alternatives, np.asarray(sample.available.any(axis=0)), strict=True)
-    others = [name for name, on in offered if or_others and on and code_key(name) not in keys]
+    others = [name for name, on in offered if on and code_key(name) not in keys]
+    if others and no_others is not None:
+        raise _stranger(sample, others[0], known, no_others)
+    if others:
+        note = f"Took {listing(others)} as new, with the parameters that the fit's offers share."
+        sample = replace(sample, notes=(*sample.notes, note))
     end = len(known) - (known[-1] == opt_out)
     sample = sample.with_alternatives((*known[:end], *others, *known[end:]))
     return replace(sample, grid=replace(sample.grid, opt_out=opt_out or sample.grid.opt_out))
 
 
+def _stranger(sample: Sample, name: str, known: tuple[str, ...], reason: str) -> InputError:
+    grid, column = sample.grid, sample.spec.alternative
+    remedy = f"{unknown('alternative', name, known)} {reason}".strip()
+    if column is None or not grid.table.has(column):
+        return InputError(remedy)
+    cells = sample.available & (np.array(grid.alternatives, dtype=object) == name)
+    source = Source("column", grid.table.names[grid.table.place(column)])
+    return cell_fault(grid, source, cells, "some alternatives are not in the model", remedy)
+
+
 def _aligned(
-    spec: DataSpec, alternatives: tuple[str, ...], data: ChoiceData, or_others: bool
+    spec: DataSpec, alternatives: tuple[str, ...], data: ChoiceData, no_others: str | None
 ) -> ChoiceData:
     """Data already read keeps its derived columns and levels, and gains the fit's others."""
-    sample = _over(data._sample, spec, alternatives, or_others)
+    sample = _over(data._sample, spec, alternatives, no_others)
     own = {fold(name) for name in sample.grid.derived}
     added = {
         name: expression
@@ -84,13 +103,15 @@ def _aligned(
     return ChoiceData(replace(sample, grid=grid))
 
 
-def _fitting_keys(spec: DataSpec, table: Table) -> DataSpec:
+def _fitting_keys(spec: DataSpec, table: Table, known: tuple[str, ...]) -> DataSpec:
     """The keys that apply to this table, which may also be what `to_frame` gives."""
     if spec.respondent is not None and not table.has(spec.respondent):
         spec = spec.replace(respondent=None)
     own_layout = spec.alternative is not None and table.has(spec.alternative)
     if spec.is_long and spec.alternative is None:
-        own_layout = table.names[:2] != ("situation", "alternative")
+        own_layout = table.has(spec.situation or "")
+        if own_layout and _is_own_frame(table, known):
+            return spec.replace(alternative="alternative", opt_out_column=None)
     if not own_layout and table.has("situation") and table.has("alternative"):
         derive = {
             name: x for name, x in spec.derive.items() if fold(name) != fold(spec.counts or "")
@@ -103,6 +124,13 @@ def _fitting_keys(spec: DataSpec, table: Table) -> DataSpec:
     if not spec.is_long and spec.situation is not None and not table.has(spec.situation):
         return spec.replace(situation=None)
     return spec
+
+
+def _is_own_frame(table: Table, known: tuple[str, ...]) -> bool:
+    """Whether `to_frame` made it, so that a row's place no longer says which alternative it is."""
+    if table.names[:2] != ("situation", "alternative"):
+        return False
+    return bool((match(table.values("alternative"), known, {}) >= 0).all())
 
 
 def _has_choices(grid: Grid, name: str) -> bool:

@@ -4,7 +4,7 @@ Its own cells are never read, whether they are blank, zero or absent. Where a te
 trait for it, that comes from the situation's other rows.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -109,26 +109,3 @@ def lender(sample: Sample) -> np.ndarray:
     """(N, J): the one offer of each situation whose traits the opt-out shares."""
     offers = sample.offers & (sample.available & sample.grid.opts_out).any(axis=1, keepdims=True)
     return offers & (offers.cumsum(axis=1) == 1)
-
-
-def described_in(sample: Sample, columns: Mapping[str, Sequence[int]]) -> list[str]:
-    """The attributes in which the opt-out's own cells hold more than one filler."""
-    grid, found = sample.grid, []
-    if grid.opt_out is None:
-        return []
-    own = grid.opts_out.argmax()
-    cells = sample.available[:, own]
-    if grid.rows.shape[1] > 1:
-        cells = cells & ((grid.rows == grid.rows[:, [own]]).sum(axis=1) == 1)
-    for name, where in columns.items():
-        if own in where:
-            continue
-        values = grid.values(grid.source(name)).labelled()
-        assert values.codes is not None
-        keys = [code_key(label) for label in values.labels]
-        codes = values.per_cell(np.unique(keys, return_inverse=True)[1], -1)
-        filled = cells & ~values.missing()[:, own] & (values.numbers[:, own] != 0)
-        differs = (sample.offers & (codes != codes[:, [own]]))[filled].any()
-        if differs and len(np.unique(codes[filled, own])) > 1:
-            found.append(name)
-    return found

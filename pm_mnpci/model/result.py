@@ -16,12 +16,13 @@ from pm_mnpci.prediction import (
     predictive_draws,
     propagation,
     scenarios,
+    share_responses,
     simulated_choices,
-    slopes,
     willingness_to_pay,
 )
 from pm_mnpci.prediction.changes import as_changes
 from pm_mnpci.prediction.importance import BEHIND, importance, of_fit
+from pm_mnpci.prediction.markets import market
 from pm_mnpci.prediction.remarks import announce, announced
 from pm_mnpci.problem.space import Space
 from pm_mnpci.record import inference_data, result_file
@@ -40,7 +41,8 @@ class Result(Estimates):
     `print(result)` shows the estimates, with the warnings and what was assumed.
 
     Wherever a method takes `data`, that is a path, a frame or ChoiceData, laid out like the fitted
-    data, which is the default. It needs no choices. A posterior predicts at its mean.
+    data, which is the default. It needs no choices, and may offer other alternatives if no
+    parameter belongs to one. A posterior predicts at its mean.
 
     >>> fit.converged, fit.n_situations
     (True, 210)
@@ -62,9 +64,8 @@ class Result(Estimates):
         >>> list(fit.predict().columns)
         ['situation', 'alternative', 'probability']
         """
-        record = self._record
+        record, own = market(self._record, data, "prediction")
         draws = record.draws(propagation.DRAWS) if intervals else None
-        own = record.data_for(data, "prediction")
         with working():
             return forecasts.predict(record.layout, record.estimate.values, own, draws, details)
 
@@ -75,7 +76,7 @@ class Result(Estimates):
         1.0
         """
         with working():
-            return forecasts.shares(self._record, self._record.data_for(data, "shares"))
+            return forecasts.shares(*market(self._record, data, "shares"))
 
     def importance(self, data: Any = None) -> pd.DataFrame:
         """How much each attribute or term moves the probabilities, as shares that sum to 1.
@@ -90,7 +91,7 @@ class Result(Estimates):
         with working():
             table = of_fit(record, at_any_cost=True) if data is None else None
             if table is None:
-                table = importance(record, record.data_for(data, "importance"))
+                table = importance(*market(record, data, "importance"))
         return table.drop(columns=BEHIND)
 
     def simulate(self, data: Any = None, *, seed: int = 0) -> ChoiceData:
@@ -99,16 +100,17 @@ class Result(Estimates):
         >>> fit.simulate(seed=1).chosen.shape
         (210,)
         """
-        record, rng = self._record, np.random.default_rng([checked_seed(seed), 4])
-        own = record.data_for(data, "simulation")
+        rng = np.random.default_rng([checked_seed(seed), 4])
+        record, own = market(self._record, data, "simulation")
         with working():
             return simulated_choices.simulate(record.layout, record.estimate.values, own, rng)
 
     def effects(self, changes: Names, data: Any = None) -> pd.DataFrame:
         """The shares before (`base`) and after (`scenario`) some changes, and their `change`.
 
-        A change reads "cost[SM] * 0.9", "cost[SM, CAR] + 5", "cost - 10%", "cost[SM] = 0" or
-        "without SM". Several apply together. Derived columns follow their inputs.
+        A change reads "cost[SM] * 0.9", "cost[SM, CAR] + 5", "cost - 10%", "cost[SM] = 0",
+        "seat[SM] = 'soft'" or "without SM". Several apply together. Derived columns follow their
+        inputs.
 
         The table's `attrs` hold `notes`, on the column and unit that were changed, and `warnings`,
         if the scenario leaves the fitted data or passes a given cut-off. Those are also issued.
@@ -116,9 +118,8 @@ class Result(Estimates):
         >>> bool(fit.effects("invt[train] - 20%").loc["train", "change"] > 0)
         True
         """
-        record = self._record
         with working():
-            table = scenarios.effects(record, record.data_for(data, "a scenario"), changes)
+            table = scenarios.effects(*market(self._record, data, "a scenario"), changes)
         return announced(table)
 
     def effect_distribution(
@@ -130,9 +131,9 @@ class Result(Estimates):
         >>> table["change"].unstack("alternative").shape
         (3, 4)
         """
-        own = self._record.data_for(data, "a scenario")
+        record, own = market(self._record, data, "a scenario")
         with working():
-            return announced(scenarios.effect_distribution(self._record, own, changes, percentiles))
+            return announced(scenarios.effect_distribution(record, own, changes, percentiles))
 
     def marginal_effects(self, columns: Names | None = None, data: Any = None) -> pd.DataFrame:
         """The change in each `share` per unit added to a `column` `of` one alternative.
@@ -140,22 +141,27 @@ class Result(Estimates):
         `flat` is the share of situations in which no utility responds, as beyond a cut-off, and
         `undefined` the share in which one jumps. Both count as zero in the estimate.
 
+        For a level, such as "seat=soft", the `measure` is the difference from the reference level.
+        For a yes/no column it is that between yes and no.
+
         >>> fit.marginal_effects("invt").index[:2].tolist()
         [('invt', 'air', 'air'), ('invt', 'air', 'bus')]
         """
-        own = self._record.data_for(data, "marginal effects")
+        record, own = market(self._record, data, "marginal effects")
         with working():
-            return slopes.share_slopes(self._record, own, columns, relative=False)
+            return share_responses.responses(record, own, columns, relative=False)
 
     def elasticities(self, columns: Names | None = None, data: Any = None) -> pd.DataFrame:
         """Own and cross elasticities of the shares, laid out like `marginal_effects`.
 
+        A level or a yes/no column has no elasticity, so its rows are differences here too.
+
         >>> fit.elasticities("invt")["estimate"].unstack("share").shape
         (4, 4)
         """
-        own = self._record.data_for(data, "elasticities")
+        record, own = market(self._record, data, "elasticities")
         with working():
-            return slopes.share_slopes(self._record, own, columns, relative=True)
+            return share_responses.responses(record, own, columns, relative=True)
 
     def willingness_to_pay(
         self, cost: str, columns: Names | None = None, data: Any = None
@@ -171,11 +177,9 @@ class Result(Estimates):
         >>> list(fit.willingness_to_pay(cost="invc").columns)
         ['estimate', 'std_error', 'lower', 'upper', 'mean', 'flat', 'undefined']
         """
-        own = self._record.data_for(data, "willingness to pay")
+        record, own = market(self._record, data, "willingness to pay")
         with working():
-            return announced(
-                willingness_to_pay.willingness_to_pay(self._record, own, cost, columns)
-            )
+            return announced(willingness_to_pay.willingness_to_pay(record, own, cost, columns))
 
     def cross_validate(
         self,

@@ -8,15 +8,20 @@ import numpy as np
 from numpy import ndarray
 
 from pm_mnpci.data import ChoiceData
-from pm_mnpci.data.edits import Edit, formula_of
-from pm_mnpci.errors import InputError, listing
+from pm_mnpci.data.categories import is_among, number_of
+from pm_mnpci.data.edits import Edit, formula_of, level_name
+from pm_mnpci.errors import InputError, listing, unknown
 from pm_mnpci.problem.layout import Layout
+from pm_mnpci.tables.names import fold
 
 _NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
 _ARITHMETIC = re.compile(rf"(.+?)([-+*/=])\s*({_NUMBER})\s*(%?)", re.DOTALL)
 _WITHDRAWAL = re.compile(r"without\s(.+)", re.DOTALL | re.IGNORECASE)
 _LONGEST = 2000
-_FORMS = 'Write it like "cost[SM] * 0.9", "cost[SM, CAR] + 5", "cost - 10%" or "without SM".'
+_FORMS = (
+    'Write it like "cost[SM] * 0.9", "cost[SM, CAR] + 5", "cost - 10%", "seat[SM] = \'soft\'" or '
+    '"without SM".'
+)
 
 
 def as_changes(changes: str | Sequence[str]) -> tuple[str, ...]:
@@ -37,6 +42,7 @@ class Step:
     alternatives: list[int] | None
     column: str = ""
     edit: Edit | None = None
+    level: str | None = None  # if it sets one
 
     def applied(self, data: ChoiceData) -> ChoiceData:
         if self.edit is None:
@@ -71,6 +77,7 @@ def check(layout: Layout, data: ChoiceData, changes: Sequence[str]) -> None:
     """Refuse a change that misses the model, which would be reported as having no effect."""
     steps = read(data, changes)
     for step in steps:
+        _refuse_unfitted_level(layout, step)
         if step.edit is None or all((x.factor, x.amount) == (1, 0) for x in step.edit.changes):
             continue
         # It may count only with the others, as a fare does once season tickets are withdrawn.
@@ -91,6 +98,21 @@ def check(layout: Layout, data: ChoiceData, changes: Sequence[str]) -> None:
         )
 
 
+def _refuse_unfitted_level(layout: Layout, step: Step) -> None:
+    levels = fitted_levels(layout, step.column)
+    if levels and step.level is not None and not is_among(step.level, levels):
+        raise InputError(
+            f"In the change {step.text!r}: {unknown('level', step.level, levels)} The fit knows "
+            "nothing about any other."
+        )
+
+
+def fitted_levels(layout: Layout, column: str) -> tuple[str, ...]:
+    """Empty unless the model reads the column as a category."""
+    categories = layout.encoding.categories
+    return next((x for name, x in categories.items() if fold(name) == fold(column)), ())
+
+
 def reaches(layout: Layout, data: ChoiceData, changed: ChoiceData) -> bool:
     """Whether any cell that the model reads differs between the two."""
 
@@ -108,11 +130,37 @@ def reaches(layout: Layout, data: ChoiceData, changed: ChoiceData) -> bool:
 def _step(data: ChoiceData, text: str) -> Step:
     if (withdrawn := _withdrawn(data, text)) is not None:
         return Step(text, withdrawn)
+    if (setting := _setting(data, text)) is not None:
+        return setting
     if not (match := _ARITHMETIC.fullmatch(text)):
+        if "=" in text:
+            _target(data, text.partition("=")[0].strip())  # a misspelt name is the likely fault
         raise InputError(f"It cannot be read. {_FORMS}")
     column, where = _target(data, match[1].strip())
     edit = Edit.of(data, column, where, *_factor_and_amount(*match.groups()[1:]))
     return Step(text, where, column, edit)
+
+
+def _setting(data: ChoiceData, text: str) -> Step | None:
+    """A change to a level, or to yes or no. A name or a level may hold "=", so each is tried."""
+    for at in (k for k, mark in enumerate(text) if mark == "="):
+        try:
+            column, where = _target(data, text[:at].strip())
+        except InputError:
+            continue
+        value = text[at + 1 :].strip()
+        level = value[1:-1] if len(value) > 2 and value[0] == value[-1] in "`'\"" else value
+        if not level or value.startswith("="):
+            break
+        if data.is_text(column):
+            edit = Edit.to_level(data, column, where, level)
+            return Step(text, where, column, edit, level_name(data, column, level))
+        if _ARITHMETIC.fullmatch(text):
+            break
+        if np.isnan(number := number_of(level)):
+            raise InputError(f"{column!r} holds numbers, and {level[:60]!r} is none. {_FORMS}")
+        return Step(text, where, column, Edit.of(data, column, where, 0.0, number))
+    return None
 
 
 def _withdrawn(data: ChoiceData, text: str) -> list[int] | None:

@@ -5,6 +5,7 @@ import pandas as pd
 from numpy import ndarray
 
 from pm_mnpci.data import ChoiceData, weights_of
+from pm_mnpci.data.choice_data import as_in_file
 from pm_mnpci.errors import InputError
 from pm_mnpci.kernels.blocking import from_blocks
 from pm_mnpci.kernels.integration import Rule
@@ -24,6 +25,7 @@ def predict(
     details: bool = False,
 ) -> pd.DataFrame:
     """A row per situation and available alternative. With `draws`, intervals too."""
+    data, counts = as_in_file(data)
     size = chunk_size(layout, 6 if details else 1)
     if draws is not None:
         size = min(size, 20_000 // len(layout.alternatives))
@@ -34,6 +36,8 @@ def predict(
         "alternative": np.array(layout.alternatives, dtype=object)[places],
     }
     numbers = {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
+    if details and counts is not None:
+        numbers["chosen"] = counts[data.available].astype(int)
     return pd.DataFrame(labels | numbers, copy=False)
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 from numpy import ndarray
 
 from pm_mnpci.data import ChoiceData, weights_of
-from pm_mnpci.data.edits import cells_of, formula_of, left_alone
+from pm_mnpci.data.edits import cells_of, formula_of, holds_level, left_alone
 from pm_mnpci.data.weights import PERCENTILES, weighted_percentiles
 from pm_mnpci.kernels.integration import Rule
 from pm_mnpci.prediction import changes, extrapolation, propagation
@@ -50,12 +50,30 @@ def _summarised(
 
 def remarks(record: Record, data: ChoiceData, given: str | Sequence[str]) -> list[Remark]:
     """What each change did, and where they all lead beyond what the fit knows."""
-    found, changed = [], data
+    found: list[Remark] = []
+    changed = data
     for step in changes.read(data, changes.as_changes(given)):
         before, changed = changed, step.applied(changed)
-        if step.edit is not None:
+        if step.level is not None:
+            found += _level_remarks(record.layout, step, before, changed)
+        elif step.edit is not None:
             found.append(Remark(" ".join(_account(record.layout, step, before, changed))))
     return [*found, *extrapolation.remarks(record, data, changed)]
+
+
+def _level_remarks(
+    layout: Layout, step: changes.Step, before: ChoiceData, after: ChoiceData
+) -> Iterator[Remark]:
+    assert step.level is not None
+    had, has = (holds_level(data, step.column, step.level) for data in (before, after))
+    yield Remark(
+        f"{step.text!r} gives {step.column!r} the level {step.level!r} in "
+        f"{(has & ~had).sum():,} cells that had another."
+    )
+    # Only a formula reads this column, and it would take a slip of the pen as "any other level".
+    if not (had.any() or changes.fitted_levels(layout, step.column)):
+        text = f"{step.column!r} never holds {step.level!r} in this data. Check its spelling."
+        yield Remark(text, is_warning=True)
 
 
 def _account(

@@ -83,7 +83,8 @@ def _moves(layout: Layout, data: ChoiceData, column: str, each: bool = False) ->
     ):  # a factor may also serve as numbers
         raise no_slope
     cells, faults = {}, []
-    for j in np.flatnonzero(data.available.any(axis=0)).tolist():
+    offers = layout.encoding.positions(layout.encoding.offers)
+    for j in (j for j in offers if data.available[:, j].any()):
         try:
             cells[j] = data.numeric(column, [j])[:, j]
         except InputError as fault:  # if the model needs these cells, reading it raises again
@@ -93,6 +94,7 @@ def _moves(layout: Layout, data: ChoiceData, column: str, each: bool = False) ->
     numbers, offered = np.stack(list(cells.values()), axis=1), data.available[:, list(cells)]
     step = _STEP * (np.abs(numbers[offered]).mean() or 1.0)
     personal = not (each or faults or varies_between_alternatives(numbers, offered))
+    personal &= len(offers) > 1 or column in map(data.resolve, layout.encoding.traits)
     owners: list[int | None] = [None] if personal else [*cells]
     moves = [Move.of(data, column, j, step) for j in owners]
     # An alternative whose cells a derivation sets keeps its rows, and is flat in them.

@@ -8,6 +8,7 @@ from pm_mnpci.problem.problem import Problem
 def about_model(problem: Problem) -> dict[str, str]:
     layout, data = problem.layout, problem.data
     said = {"base": layout.encoding.base}
+    said |= {f"reference of {name}": x[0] for name, x in layout.encoding.levels.items()}
     for part in layout.parts:
         said |= part.assumptions()
     if data.respondents is not None:

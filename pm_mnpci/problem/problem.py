@@ -8,6 +8,7 @@ from numpy import ndarray
 
 from pm_mnpci.data import ChoiceData
 from pm_mnpci.data.imputation import imputation_warnings
+from pm_mnpci.data.status_quo import status_quo_warnings
 from pm_mnpci.data.weights import Weights
 from pm_mnpci.errors import InputError
 from pm_mnpci.kernels.blocking import from_blocks
@@ -61,6 +62,7 @@ class Problem:
         counts = weights if design.weights.kind == "counts" else None
         warnings = [
             *imputation_warnings(data, layout.columns, counts),
+            *status_quo_warnings(data, layout.columns),
             *(warning for part in space.parts for warning in part.check(likelihood)),
             *likelihood.design.weights.warnings(),
         ]

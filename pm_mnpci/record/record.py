@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy import ndarray
 
-from pm_mnpci.data import ChoiceData, read_like
+from pm_mnpci.data import ChoiceData
 from pm_mnpci.data.weights import Weights
 from pm_mnpci.errors import InputError
 from pm_mnpci.parts.shared.kinds import UNIDENTIFIED
@@ -48,13 +48,6 @@ class Record:
                 "Give the data, or save the result with it."
             )
         return self.data
-
-    def data_for(self, source: object, purpose: str) -> ChoiceData:
-        """A path, a table or ChoiceData, read as the fit's data was; by default, that data."""
-        if source is None:
-            return self.own_data(purpose)
-        assert self.layout.spec.data is not None
-        return read_like(self.layout.spec.data, self.layout.alternatives, source)
 
     def draws(self, most: int | None = None) -> ndarray:
         """The layout's values [draw, value], evenly thinned. Empty if the errors failed."""

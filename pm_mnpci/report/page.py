@@ -10,7 +10,9 @@ import jinja2
 import pandas as pd
 
 from pm_mnpci.prediction import forecasts, scenarios, slopes
+from pm_mnpci.prediction.contrasts import by_kind, contrasts_of
 from pm_mnpci.prediction.importance import of_fit
+from pm_mnpci.prediction.share_responses import share_differences
 from pm_mnpci.record.record import Record
 from pm_mnpci.report import (
     capacity_plots,
@@ -148,18 +150,29 @@ def _predictions(record: Record) -> Iterator[Section]:
         prediction_plots.calibration(forecasts.calibration(record, data)),
         {"Predicted and observed shares": shares.drop(columns="std_error").rename(columns=_LIMITS)},
     )
-    numeric = [name for name in layout.columns if name not in layout.encoding.categories]
-    if len(numeric) * len(layout.alternatives) > _MOST_ELASTICITIES:
+    numeric, discrete = by_kind(record, data, None)
+    most = _MOST_ELASTICITIES // len(layout.alternatives)
+    if len(numeric) > most:
         section.guide += " `mnpci effects` gives the elasticities, which are too many to list here."
     elif numeric:
-        table = slopes.share_slopes(record, data, None, relative=True).reset_index()
-        own = table[(table["of"] == table["share"]) | (table["of"] == slopes.ALL)]
-        section.tables["Own elasticities (flat: share of situations with no response)"] = (
-            own.drop(columns=["of", "std_error"] + ["undefined"] * (not own["undefined"].any()))
-            .set_index(["column", "share"])
-            .rename(columns=_LIMITS)
+        own = _own_rows(slopes.share_slopes(record, data, numeric, relative=True))
+        section.tables["Own elasticities (flat: share of situations with no response)"] = own.drop(
+            columns=["undefined"] * (not own["undefined"].any())
         )
+    contrasts = [x for name in discrete for x in contrasts_of(layout, data, name)]
+    if len(contrasts) > _MOST_ELASTICITIES:
+        section.guide += " `mnpci effects` gives each level's effect; they are too many to list."
+    elif contrasts:
+        title = "Change in its own share when an alternative has a level in place of the reference"
+        section.tables[title] = _own_rows(share_differences(record, data, contrasts))
     yield section
+
+
+def _own_rows(responses: pd.DataFrame) -> pd.DataFrame:
+    table = responses.reset_index()
+    own = table[(table["of"] == table["share"]) | (table["of"] == slopes.ALL)]
+    own = own.drop(columns=["of", "std_error"]).set_index(["column", "share"])
+    return own.rename(columns=_LIMITS)
 
 
 def _estimation(record: Record) -> Section:

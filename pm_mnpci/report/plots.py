@@ -10,6 +10,7 @@ from pm_mnpci.parts.capacities.groups import Capacities
 from pm_mnpci.prediction import forecasts, scenarios
 from pm_mnpci.prediction.changes import as_changes
 from pm_mnpci.prediction.importance import of_fit
+from pm_mnpci.prediction.markets import market
 from pm_mnpci.prediction.remarks import announced
 from pm_mnpci.record.record import Record
 from pm_mnpci.report import (
@@ -101,7 +102,7 @@ class Plots:
         >>> len(fit.plot.effects("invt[train] * 0.8").axes)
         2
         """
-        table = scenarios.effects(self._record, self._record.data_for(data, "a scenario"), changes)
+        table = scenarios.effects(*market(self._record, data, "a scenario"), changes)
         return _figure(prediction_plots.effects(announced(table), as_changes(changes)))
 
     def calibration(self, data: Any = None) -> Figure:
@@ -110,7 +111,7 @@ class Plots:
         >>> fit.plot.calibration().axes[0].get_xlabel()
         'Predicted probability'
         """
-        table = forecasts.calibration(self._record, self._record.data_for(data, "calibration"))
+        table = forecasts.calibration(*market(self._record, data, "calibration"))
         return _figure(prediction_plots.calibration(table))
 
     def starts(self) -> Figure:

@@ -33,6 +33,15 @@ class Encoding(Frozen):
         """The alternatives that have attributes."""
         return tuple(name for name in self.alternatives if name != self.opt_out)
 
+    def with_offers(self, alternatives: tuple[str, ...]) -> "Encoding":
+        """Over more alternatives. The new ones have all that the present offers share."""
+        offers = tuple(name for name in alternatives if name != self.opt_out)
+        return self.replace(
+            alternatives=alternatives,
+            applies=dict.fromkeys(self.applies, offers),
+            groups=dict.fromkeys(self.groups, offers),
+        )
+
     def positions(self, names: tuple[str, ...]) -> list[int]:
         return [self.alternatives.index(name) for name in names]
 

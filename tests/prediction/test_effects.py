@@ -169,7 +169,7 @@ def test_a_tie_under_range_is_a_jump_and_no_slope():
 
 
 @pytest.mark.parametrize(
-    ("column", "said"), [("kind", "text"), ("secret", "nothing"), ("x", "Unknown")]
+    ("column", "said"), [("mode", "text"), ("secret", "nothing"), ("x", "Unknown")]
 )
 def test_columns_without_a_slope(column, said):
     with pytest.raises(mnp.InputError, match=said):

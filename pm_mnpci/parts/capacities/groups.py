@@ -139,6 +139,12 @@ class Capacities(Part):
         )
         return {"masses": masses}
 
+    def unshared(self) -> Iterator[tuple[str, str]]:
+        for group in self.groups:
+            if len(group.alternatives) < len(self.encoding.offers):
+                remedy = "without `groups`, or an attribute's `alternatives`"
+                yield f"shapley[{group.label((0,))}]", remedy
+
     def simpler(self) -> Iterator[Simpler]:
         if (choquet := self.spec.choquet) is None:
             return

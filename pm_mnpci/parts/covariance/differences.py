@@ -61,6 +61,14 @@ class ErrorCovariance(Errors):
             "covariance": self.spec.covariance,
         }
 
+    def unshared(self) -> Iterator[tuple[str, str]]:
+        if self.spec.covariance != "iid":
+            yield self.names[self.positions[-1]], 'with covariance = "iid"'
+
+    def presets(self) -> dict[str, float]:
+        independent = np.where(self.on_diagonal, 1.0, 0.5).tolist()
+        return dict(zip(self.names[self.elements], independent, strict=True))
+
     @cached_property
     def cells(self) -> tuple[ndarray, ndarray]:
         """The row and column of each element in a matrix over all alternatives."""

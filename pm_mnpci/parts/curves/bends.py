@@ -198,6 +198,11 @@ class Bends(Part):
 
         yield averaged
 
+    def unshared(self) -> Iterator[tuple[str, str]]:
+        for bend in [*self.powers, *self.lines]:
+            if bend.attribute.per_alternative:
+                yield self.names[bend.positions[0]], "without `per_alternative`"
+
     def simpler(self) -> Iterator[Simpler]:
         if self.spec.choquet and any(x.curve != "straight" for x in self.attributes.values()):
             attributes = {name: _straightened(x) for name, x in self.attributes.items()}

@@ -29,15 +29,33 @@ class EstimableTerms(Estimable[LinearTerms]):
 
     def set_units(self, design: Design, unit: ndarray) -> None:
         """One over the column's spread within situations."""
-        offered = design.available.sum(axis=1)
+        copies, levels = design.weights.copies, []
         for term in self.part.terms:
             z = from_blocks(design.columns.linear[:, term.cells], len(design))
-            squares = (z**2).sum(axis=1)
+            spread = size = np.sqrt(np.average((z**2).sum(axis=1), weights=copies))
             if len(term.alternatives) > 1:
-                deviations = z - (z.sum(axis=1) / offered)[:, None]
-                squares = (deviations**2 * design.available).sum(axis=1) / offered
-            spread = np.sqrt(np.average(squares, weights=design.weights.copies))
+                present = design.available[:, term.alternatives]
+                offered = np.maximum(present.sum(axis=1), 1)
+                means = z.sum(axis=1) / offered
+                squares = ((z - means[:, None]) ** 2 * present).sum(axis=1) / offered
+                spread = np.sqrt(np.average(squares, weights=copies))
+                if self.part.encoding.opt_out is not None:
+                    # A trait differs only between the offers and the opt-out.
+                    spread = spread if spread > 1e-12 * size else size
+                    levels.append(np.average(means, weights=copies) / (spread or 1.0))
             unit[term.position] = 1 / (spread or 1.0) if term.column else 1.0
+        unit[self._against_opt_out] = max(1.0, float(np.linalg.norm(levels)))
+
+    @property
+    def _against_opt_out(self) -> list[int]:
+        """The constants that must make up for attributes whose values lie far from zero."""
+        encoding = self.part.encoding
+        return [
+            term.position
+            for term in self.part.terms
+            if term.column is None
+            and encoding.opt_out in (encoding.base, encoding.alternatives[term.alternatives[0]])
+        ]
 
     def priors(self, space: SpaceView) -> Iterator[Factor]:
         for position, column, _, _ in self.part.terms:
@@ -46,8 +64,9 @@ class EstimableTerms(Estimable[LinearTerms]):
 
     def prior_words(self) -> dict[str, str]:
         per_unit = "per standard deviation of their column"
+        wider = ", and wider against the opt-out" * bool(self._against_opt_out)
         return {
-            "asc": f"constants normal(0, {_CONSTANT_SIGMA:g})",
+            "asc": f"constants normal(0, {_CONSTANT_SIGMA:g}){wider}",
             "beta": f"coefficients normal(0, {_COEFFICIENT_SIGMA:g}) {per_unit}",
         }
 

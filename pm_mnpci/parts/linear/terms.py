@@ -63,6 +63,7 @@ class LinearTerms(Part):
         for name in linear.generic:
             for column in Column.all_of(name, encoding):
                 self._add_term(f"beta[{column.label}]", column, encoding.positions(encoding.offers))
+        self._generic = {term.position for term in self.terms if term.column}
         for name, alternatives in encoding.specific.items():
             for column in Column.all_of(name, encoding):
                 for j in encoding.positions(alternatives):
@@ -85,6 +86,13 @@ class LinearTerms(Part):
         if (name := self.encoding.opt_out) is None:
             return {}
         return {"opt-out": f"{name!r} has no attributes, only a constant and any terms of traits"}
+
+    def unshared(self) -> Iterator[tuple[str, str]]:
+        offers = self.encoding.positions(self.encoding.offers)
+        for position, column, where, _ in self.terms:
+            if position not in self._generic and where[0] in offers:
+                remedy = "without `specific` terms" if column else "with constants = false"
+                yield self.names[position], remedy
 
     def tables(self) -> dict[str, Any]:
         cells = [(j, term.position) for term in self.terms for j in term.alternatives]

@@ -254,6 +254,11 @@ class Memberships(Part):
                     "cut-off", self.names[at], cutoffs.name, cutoffs.alternatives, place, side
                 )
 
+    def unshared(self) -> Iterator[tuple[str, str]]:
+        for cutoffs in self.sets:
+            if cutoffs.attribute.per_alternative:
+                yield self.names[cutoffs.positions[0]], "without `per_alternative`"
+
     def simpler(self) -> Iterator[Simpler]:
         """Without each alternative's own cut-offs, and then without covariates."""
         cases: list[tuple[int, str, Any]] = [(20, "per_alternative", False), (30, "by", {})]

@@ -183,6 +183,14 @@ class Part:
     def assumptions(self) -> dict[str, str]:
         return {}
 
+    def unshared(self) -> Iterable[tuple[str, str]]:
+        """Parameters that belong to some offers only, each with how to fit without it."""
+        return ()
+
+    def presets(self) -> dict[str, float]:
+        """The values of parameters that come with a new alternative."""
+        return {}
+
     def simpler(self) -> Iterable[Simpler]:
         return ()
 
