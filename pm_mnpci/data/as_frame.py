@@ -62,7 +62,7 @@ def _complete_opt_out_rows(frame: dict[str, Any], sample: Sample) -> None:
     grid, spec = sample.grid, sample.spec
     for column, role in ((spec.alternative, "alternative"), (spec.choice, "choice")):
         source = grid.find(column or "")
-        if source and role in frame and pd.isna(frame.get(source.name, np.zeros(0))).any():
+        if spec.is_long and source and source.kind == "column" and role in frame:
             frame[source.name] = frame[role]
 
 

@@ -18,6 +18,7 @@ from pm_mnpci.tables.table import SHOWN
 from pm_mnpci.tables.values import MISSING, Values
 
 _FEW_LEVELS = 12  # a column with no more values than this may be meant as a category
+_RAREST_LEVEL = 0.02  # words in fewer of the cells are slips
 
 
 def cell_fault(grid: Grid, source: Source, bad: np.ndarray, what: str, remedy: str) -> InputError:
@@ -103,7 +104,7 @@ def _no_column(grid: Grid, subject: str, lacking: list[str], having: Sequence[st
 
 
 def _as_opt_out(name: str) -> str:
-    return f'If {name!r} stands for choosing none, set opt_out = "{name}" in [data], and no more. '
+    return f'If {name!r} stands for choosing none, set opt_out = "{name}" in [data]. '
 
 
 def _remedies(
@@ -123,13 +124,13 @@ def _remedies(
         yield _retyping(values, typed, name)
     else:
         column = name if name.isidentifier() else f"`{name}`"
-        yield f'Fill them in, or as a last resort use keep = "not missing({column})".'
+        yield f'Fill in what is missing, or as a last resort use keep = "not missing({column})".'
         yield cost_of_dropping(grid, values.missing() & present, tally)
 
 
 def _likely_levels(values: Values, bad: np.ndarray, present: np.ndarray) -> str:
     """As TOML, the few values of a column in which some are words, such as None, 1, 2."""
-    if values.codes is None:
+    if values.codes is None or bad.sum() < _RAREST_LEVEL * present.sum():
         return ""
     counts = np.bincount(values.codes[present & (values.codes >= 0)], minlength=len(values.labels))
     found = [
@@ -161,7 +162,7 @@ def _retyping(values: Values, typed: np.ndarray, name: str) -> str:
             "Numbers are needed here. Remove any units from the cells, or derive a number from "
             f"the text, as in \"{name} == 'some level'\"."
         )
-    return "Correct them. If they mean 'no answer', list them under `missing`."
+    return "Correct any that are slips. If they mean 'no answer', list them under `missing`."
 
 
 def undefined(

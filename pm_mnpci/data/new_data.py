@@ -16,6 +16,7 @@ from pm_mnpci.data.long_and_wide import arrange
 from pm_mnpci.data.opt_out import name_among
 from pm_mnpci.data.sample import Sample
 from pm_mnpci.data.sources import Source
+from pm_mnpci.data.wide_markets import resized
 from pm_mnpci.errors import InputError, listing, unknown
 from pm_mnpci.spec.data_keys import DataSpec
 from pm_mnpci.tables.formats import Reading, load
@@ -41,6 +42,8 @@ def read_like(
         return _aligned(spec, alternatives, source, no_others)
     table = load(source, Reading.of(spec))
     reading = _fitting_keys(spec, table, alternatives)
+    if no_others is None:
+        reading = resized(reading, table)
     layout = arrange(table, reading, known=alternatives)
     derived, levels = parse_derived(reading.derive), declared_levels(spec)
     grid = layout.grid = replace(layout.grid, derived=derived, levels=levels)

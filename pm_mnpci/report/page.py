@@ -28,6 +28,8 @@ from pm_mnpci.report.panels import Panel, svg
 from pm_mnpci.report.probe import Probe
 
 _MOST_CONTOURS, _MOST_ELASTICITIES, _LONG_TABLE = 3, 100, 30
+# Each difference takes whole predictions, and a report should not keep a fit waiting.
+_MOST_DIFFERENCES = 50
 _LIMITS = {"lower": "lower 95%", "upper": "upper 95%"}
 
 
@@ -160,7 +162,7 @@ def _predictions(record: Record) -> Iterator[Section]:
             columns=["undefined"] * (not own["undefined"].any())
         )
     contrasts = [x for name in discrete for x in contrasts_of(layout, data, name)]
-    if len(contrasts) > _MOST_ELASTICITIES:
+    if len(contrasts) * len(layout.alternatives) > _MOST_DIFFERENCES:
         section.guide += " `mnpci effects` gives each level's effect; they are too many to list."
     elif contrasts:
         title = "Change in its own share when an alternative has a level in place of the reference"

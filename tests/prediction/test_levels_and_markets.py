@@ -7,7 +7,7 @@ import pytest
 import pm_mnpci as mnp
 from tests import experiment
 from tests.cli.running import run
-from tests.experiment import LINEAR, offers, read
+from tests.experiment import ATTRIBUTES, LEVELS, LINEAR, offers, read
 
 
 def shares(rows):
@@ -106,6 +106,18 @@ def test_a_saved_unlabelled_fit_gives_shares_for_a_larger_market(tmp_path):
     changed = market(4).assign(quality=[*market(3)["quality"], "high"])
     table = pd.read_csv(tmp_path / "out.csv")
     np.testing.assert_allclose(table["scenario"], shares(changed), atol=1e-3)
+
+
+@pytest.mark.parametrize("size", [1, 4])
+def test_wide_data_has_as_many_offers_as_its_columns_go_on(size):
+    keys = {"alternatives": {"A": 1, "B": 2, "none": 3}, "opt_out": "none", "levels": LEVELS}
+    data = mnp.ChoiceData.from_wide(experiment.wide(), choice="answer", **keys)
+    rows = market(size).set_index("offer")
+    cells = {f"{j}_{name}": [rows.loc[j, name]] for j in rows.index for name in ATTRIBUTES}
+    result = mnp.Model(data, linear=LINEAR).fit(effort=0)
+    table = result.predict(cells | {"male": [0], "old_price": [9]})
+    assert table["alternative"].tolist() == [*rows.index, "none"]
+    np.testing.assert_allclose(table["probability"], shares(market(size)), atol=1e-3)
 
 
 def test_a_choquet_fit_carries_over_too():
