@@ -16,6 +16,7 @@ from pm_mnpci.data.long_and_wide import Arrangement, arrange
 from pm_mnpci.data.losses import cost_of_dropping
 from pm_mnpci.data.sample import Sample
 from pm_mnpci.data.sources import Source
+from pm_mnpci.data.unlabelled import settled
 from pm_mnpci.errors import InputError, listing, unknown
 from pm_mnpci.spec.data_keys import TASK, DataSpec
 from pm_mnpci.tables.names import code_key, counted, fold
@@ -47,6 +48,7 @@ def assemble(table: Table, spec: DataSpec) -> Sample:
     doubts += [doubt for clause in clauses for doubt in _unmet_labels(grid, clause)]
     if spec.counts is not None:
         spec = spec.replace(weight_kind="counts")
+    spec = settled(spec, has_rows=bool(layout.in_file[:, grid.opts_out].any()))
     sample = select(layout, spec, clauses, tuple(spec.alternatives or grid.alternatives))
     opt_out.refuse_if_unheard_of(sample, layout.in_file)
 

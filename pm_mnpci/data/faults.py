@@ -93,17 +93,18 @@ def unusable(
 
 def _no_column(grid: Grid, subject: str, lacking: list[str], having: Sequence[str]) -> InputError:
     names = ", ".join(f'"{name}"' for name in having)
+    may_opt_out = len(lacking) == 1 and grid.opt_out is None
+    lead = f"{as_opt_out(lacking[0])}Otherwise restrict" if may_opt_out else "Restrict"
     return InputError(
         f"In {grid.table.origin}, the attribute {subject} has no column for {listing(lacking)}. "
-        + _as_opt_out(lacking[0]) * (len(lacking) == 1 and grid.opt_out is None)
-        + f"Restrict it to the others: `alternatives = [{names}]` for a Choquet attribute, or that "
+        f"{lead} it to the others: `alternatives = [{names}]` for a Choquet attribute, or that "
         "list under `specific` for a linear term. To count it as 0 there, derive a column that "
         f"multiplies it by (alternative != {lacking[0]!r}). If that alternative is not on offer, "
         "mark it as unavailable."
     )
 
 
-def _as_opt_out(name: str) -> str:
+def as_opt_out(name: str) -> str:
     return f'If {name!r} stands for choosing none, set opt_out = "{name}" in [data]. '
 
 
@@ -116,7 +117,7 @@ def _remedies(
     if (bad.any(axis=0) == blank).all() and blank.sum() == 1 and grid.opt_out is None:
         alternative = grid.alternatives[blank.argmax()]
         yield f"The alternative {alternative!r} has no {name!r} in any situation."
-        yield _as_opt_out(alternative) + "Otherwise restrict the term to the other alternatives."
+        yield as_opt_out(alternative) + "Otherwise restrict the term to the other alternatives."
     elif grid.levels_of(source) is None and (levels := _likely_levels(values, bad, present)):
         key = name if name.isidentifier() and name.isascii() else json.dumps(name)
         yield f"If these are categories, list them under [data.levels]: {key} = {levels}."

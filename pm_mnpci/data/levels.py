@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pm_mnpci.data.alternatives import match, usual_spellings
-from pm_mnpci.data.faults import cell_fault, unusable
+from pm_mnpci.data.faults import as_opt_out, cell_fault, unusable
 from pm_mnpci.data.sample import Sample
 from pm_mnpci.data.sources import Source
 from pm_mnpci.errors import InputError, unknown
@@ -25,7 +25,11 @@ def encode(
         spelled = [name if name == code else f"{name} = {code}" for name, code in listed.items()]
         remedy = unknown("level", values.labels[values.codes[bad][0]], spelled)
         what = f"{source.name!r} has values that [data.levels] does not list"
-        raise cell_fault(grid, source, bad, what, f"{remedy} Add it there, or correct the cells.")
+        remedy += " Add it there, or correct the cells. "
+        owner = int(bad.any(axis=0).argmax())
+        if grid.opt_out is None and bad.sum() == bad[:, owner].sum() == needed[:, owner].sum():
+            remedy += as_opt_out(grid.alternatives[owner])
+        raise cell_fault(grid, source, bad, what, remedy.strip())
     if levels is None and listed:
         seen = np.bincount(values.codes[needed], minlength=len(listed))
         levels = [name for name, count in zip(listed, seen, strict=True) if count]

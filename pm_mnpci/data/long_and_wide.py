@@ -42,7 +42,7 @@ def arrange(table: Table, spec: DataSpec, known: Sequence[str] = ()) -> Arrangem
     names = tuple(spec.alternatives or known)
     if spec.is_long:
         if spec.alternative is None:
-            names, places = numbered_rows(table, spec, situations, is_new=bool(known))
+            names, places = numbered_rows(table, spec, situations, known)
         else:
             names, places = _long_alternatives(table, spec, names, notes)
         _refuse_too_many_cells(table, len(situations.labels), len(names))

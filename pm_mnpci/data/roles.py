@@ -95,7 +95,8 @@ def choices(
     none_of = 'If those people chose none of the rows, set opt_out = "none" in [data]. '
     several = "If several people chose there, use `counts` in place of `choice`. "
     if spec.respondent is None and spec.is_long and spec.alternative is None:
-        several += "If situation numbers restart for each person, name the `respondent` column. "
+        restart = "If situation numbers restart for each person, name the `respondent` column. "
+        several = restart + several
     for bad, what, shown, advice in (
         (counts == 0, "no alternative is chosen", present, none_of * (grid.opt_out is None)),
         (counts > 1, "more than one alternative is chosen", marked, several),
@@ -145,6 +146,8 @@ def _refuse_unmatched(
     )
     if found == "an empty cell":
         test, same, lost = f"not missing({column})", values.missing(), "without a choice"
+        if grid.opt_out is not None:
+            remedy += f"If those people chose none, write {grid.opt_out!r} in the empty cells. "
     else:
         labelled = values.labelled()
         assert labelled.codes is not None

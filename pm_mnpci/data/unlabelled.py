@@ -1,5 +1,7 @@
 """Long data without an `alternative` column: a situation's rows are 1, 2, ... in file order."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -10,12 +12,17 @@ from pm_mnpci.spec import limits
 from pm_mnpci.spec.data_keys import DataSpec
 from pm_mnpci.tables.table import Table
 
+NO_ROWS = ""  # as `opt_out_column`
+
 
 def numbered_rows(
-    table: Table, spec: DataSpec, situations: Identifiers, is_new: bool
+    table: Table, spec: DataSpec, situations: Identifiers, known: Sequence[str]
 ) -> tuple[tuple[str, ...], np.ndarray]:
-    """The alternatives, and each row's place among them. Rows marked as the opt-out come last."""
-    marked = _opt_out_rows(table, spec, is_new)
+    """The alternatives, and each row's place among them. Rows marked as the opt-out come last.
+
+    `known` are a fit's alternatives, if this is new data.
+    """
+    marked = _opt_out_rows(table, spec, is_new=bool(known))
     places = pd.Series(~marked).groupby(situations.codes).cumsum().to_numpy() - 1
     count = int(places.max()) + 1
     if count > limits.MAX_ALTERNATIVES:
@@ -24,28 +31,44 @@ def numbered_rows(
             f"has {count:,} rows, and the limit is {limits.MAX_ALTERNATIVES} alternatives. If "
             "situation numbers restart for each person, name the `respondent` column."
         )
-    if count < 2 and spec.opt_out is None and not is_new:
+    if count < 2 and spec.opt_out is None and not known:
         raise InputError(
             f"Each situation of {table.origin} has one row. For one row per situation, add "
             "`alternatives` to [data]. For a single offer that people could refuse, add `opt_out`. "
             "Otherwise check `situation`."
         )
-    names = tuple(str(number + 1) for number in range(count))
-    if not marked.any():
-        return names, places
-    assert spec.opt_out is not None
-    if spec.opt_out in names:
+    numbers = [str(number + 1) for number in range(count + 1)]
+    if spec.opt_out is None or spec.opt_out_column is None:
+        _check_position(table, spec, situations, len(known) or count, bool(known))
+        return tuple(numbers[:count]), places
+    names = tuple(number for number in numbers if number != spec.opt_out)[:count]
+    return (*names, *[spec.opt_out] * bool(marked.any())), np.where(marked, count, places)
+
+
+def _check_position(
+    table: Table, spec: DataSpec, situations: Identifiers, size: int, is_new: bool
+) -> None:
+    """In a situation of another size, the opt-out's position could be that of an offer."""
+    sizes, position = np.bincount(situations.codes), spec.opt_out or ""
+    if position.isdecimal() and 1 < int(position) <= size and (odd := sizes != size).any():
         raise InputError(
-            f"data.opt_out: {spec.opt_out} is also the number of a row that `opt_out_column` does "
-            'not mark. Give the opt-out a name, such as "none".'
+            f"data.opt_out: The opt-out is row {position} of {size}, but in {table.origin} "
+            f"situation {situations.labels[odd.argmax()]} has {sizes[odd.argmax()]} rows. "
+            f'{"Fit again with" if is_new else "Set"} opt_out = "none", and name the column '
+            "that marks its rows in `opt_out_column`."
         )
-    return (*names, spec.opt_out), np.where(marked, count, places)
+
+
+def settled(spec: DataSpec, has_rows: bool) -> DataSpec:
+    """If the opt-out's number is only its code, a market's row of that number is an offer."""
+    is_numbered = spec.is_long and spec.alternative is None and (spec.opt_out or "").isdecimal()
+    return spec.replace(opt_out_column=NO_ROWS) if is_numbered and not has_rows else spec
 
 
 def _opt_out_rows(table: Table, spec: DataSpec, is_new: bool) -> np.ndarray:
     """Those where `opt_out_column` holds the opt-out's name, or else says yes."""
     column = spec.opt_out_column
-    if column is None or spec.opt_out is None or (is_new and not table.has(column)):
+    if not column or spec.opt_out is None or (is_new and not table.has(column)):
         return np.zeros(table.n_rows, dtype=bool)
     values = table.values(table.names[table.place(column, "opt_out_column")])
     marked = match(values, [spec.opt_out], {}) == 0

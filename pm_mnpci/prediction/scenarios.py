@@ -7,6 +7,7 @@ import pandas as pd
 from numpy import ndarray
 
 from pm_mnpci.data import ChoiceData, weights_of
+from pm_mnpci.data.categories import number_of
 from pm_mnpci.data.edits import cells_of, formula_of, holds_level, left_alone
 from pm_mnpci.data.weights import PERCENTILES, weighted_percentiles
 from pm_mnpci.kernels.integration import Rule
@@ -54,11 +55,17 @@ def remarks(record: Record, data: ChoiceData, given: str | Sequence[str]) -> lis
     changed = data
     for step in changes.read(data, changes.as_changes(given)):
         before, changed = changed, step.applied(changed)
-        if step.level is not None:
+        if step.level is not None and not _sets_a_number(record.layout, step):
             found += _level_remarks(record.layout, step, before, changed)
         elif step.edit is not None:
             found.append(Remark(" ".join(_account(record.layout, step, before, changed))))
     return [*found, *extrapolation.remarks(record, data, changed)]
+
+
+def _sets_a_number(layout: Layout, step: changes.Step) -> bool:
+    """A factor's labels may serve the model as numbers."""
+    is_number = not np.isnan(number_of(step.level or ""))
+    return is_number and not changes.fitted_levels(layout, step.column)
 
 
 def _level_remarks(

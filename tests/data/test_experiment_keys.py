@@ -60,6 +60,10 @@ def test_a_blank_opt_out_is_named_before_any_advice_to_drop_it():
     assert f"drop {refused} of the {refused} choices of 'none'" in after
 
 
+def test_an_opt_out_of_zeros_is_no_level_and_is_named():
+    assert 'set opt_out = "none"' in refusal(with_opt_out_rows(0), LINEAR, opt_out=None)
+
+
 def test_situations_without_a_choice_are_pointed_to_the_opt_out():
     before, _, after = refusal(offers(), opt_out=None).partition("`keep`")
     refused = 240 - offers()["took"].sum()

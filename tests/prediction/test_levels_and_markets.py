@@ -108,6 +108,19 @@ def test_a_saved_unlabelled_fit_gives_shares_for_a_larger_market(tmp_path):
     np.testing.assert_allclose(table["scenario"], shares(changed), atol=1e-3)
 
 
+def test_an_opt_outs_number_never_swallows_an_offer():
+    answers = offers().assign(took=experiment.wide()["answer"].to_numpy().repeat(2))
+    coded, placed = (
+        mnp.Model(read(rows, alternative=None, opt_out=3), linear=LINEAR).fit(effort=0)
+        for rows in (answers, experiment.with_opt_out_rows(0))
+    )
+    table = coded.shares(market(3))
+    assert table.index.tolist() == ["1", "2", "4", "3"]
+    np.testing.assert_allclose(table["estimate"], shares(market(3)), atol=1e-3)
+    with pytest.raises(mnp.InputError, match=r"row 3 of 3.*has 4 rows.*opt_out_column"):
+        placed.shares(market(4))
+
+
 @pytest.mark.parametrize("size", [1, 4])
 def test_wide_data_has_as_many_offers_as_its_columns_go_on(size):
     keys = {"alternatives": {"A": 1, "B": 2, "none": 3}, "opt_out": "none", "levels": LEVELS}
