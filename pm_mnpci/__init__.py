@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from pm_mnpci.model.result import Result as Result
     from pm_mnpci.model.result import load as load
     from pm_mnpci.report.export import export as export
+    from pm_mnpci.spec.people_keys import Classes as Classes
+    from pm_mnpci.spec.people_keys import Random as Random
     from pm_mnpci.spec.priors import Prior as Prior
     from pm_mnpci.spec.priors import Priors as Priors
     from pm_mnpci.spec.shapes import Decreasing as Decreasing
@@ -37,6 +39,7 @@ _MODULES = {"blocks": "graph.blocks", "capacity": "capacity"}
 _HOMES = {
     "ChoiceData": "data",
     "Choquet": "spec.utility_keys",
+    "Classes": "spec.people_keys",
     "Decreasing": "spec.shapes",
     "Estimation": "spec.specification",
     "Increasing": "spec.shapes",
@@ -48,6 +51,7 @@ _HOMES = {
     "Parameters": "spec.specification",
     "Prior": "spec.priors",
     "Priors": "spec.priors",
+    "Random": "spec.people_keys",
     "Result": "model.result",
     "Simulation": "spec.simulation",
     "Study": "study.finished_study",

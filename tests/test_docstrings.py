@@ -9,6 +9,7 @@ from importlib import import_module
 from importlib.resources import files
 from pathlib import Path
 
+import numpy as np
 import pytest
 from matplotlib import pyplot
 
@@ -45,6 +46,31 @@ def posterior():
 
 
 @cache
+def panel():
+    rng, people = np.random.default_rng(0), np.arange(60).repeat(8)
+    time = rng.uniform(0, 3, (len(people), 2))
+    utility = rng.choice([-3, -0.5], 60)[people, None] * time + rng.gumbel(size=time.shape)
+    return mnp.ChoiceData.from_arrays(
+        ["bus", "car"], {"time": time}, chosen=utility.argmax(axis=1), respondents=people
+    )
+
+
+def _logit(**people):
+    linear = mnp.Linear(generic=["time"], constants=False)
+    return mnp.Model(panel(), linear=linear, kernel="logit", **people).fit(effort=0.2)
+
+
+@cache
+def mixed():
+    return _logit(random=mnp.Random({"beta[time]": "lognormal"}))
+
+
+@cache
+def segmented():
+    return _logit(classes=mnp.Classes(2))
+
+
+@cache
 def study():
     truth = {"asc[bus]": -0.5, "asc[car]": 0, "asc[train]": 0.2}
     constants = mnp.Model(data(), simulation=mnp.Simulation(truth=truth))
@@ -53,11 +79,11 @@ def study():
 
 @pytest.mark.parametrize("name", MODULES)
 def test_examples(name, tmp_path):
-    """Examples may use `mnp`, a scratch `folder`, and the five objects above."""
+    """Examples may use `mnp`, a scratch `folder`, and the objects above."""
     module, runner, output = import_module(name), doctest.DocTestRunner(verbose=False), []
     for test in doctest.DocTestFinder().find(module):
         source = "".join(example.source for example in test.examples)
-        makers = (data, model, fit, posterior, study)
+        makers = (data, model, fit, posterior, panel, mixed, segmented, study)
         shared = {x.__name__: x() for x in makers if x.__name__ in source}
         test.globs |= {"mnp": mnp, "folder": tmp_path, **shared}
         runner.run(test, out=output.append)

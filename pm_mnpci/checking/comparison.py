@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from pm_mnpci.checking.loo import leave_one_out
+from pm_mnpci.checking.loo import leave_one_out, leaves_out_people
 from pm_mnpci.errors import InputError
 from pm_mnpci.execution.tasks import Runner
 from pm_mnpci.record.record import Record
@@ -51,6 +51,7 @@ def on_one_footing(records: Mapping[str, Record]) -> Mapping[str, Record]:
 def figures(records: Mapping[str, Record]) -> pd.DataFrame:
     nulls = [record.facts.null_log_likelihood for record in records.values()]
     alike = np.allclose(nulls, nulls[0], rtol=1e-6)  # or else only some have scaled their weights
+    by_people = any(map(leaves_out_people, records.values()))  # then all do, so as to compare
     rows = [
         {
             "method": record.facts.method,
@@ -59,7 +60,7 @@ def figures(records: Mapping[str, Record]) -> pd.DataFrame:
             and value / (1 if alike else record.facts.mean_weight),
             "n_parameters": record.facts.n_parameters,
             **record.criteria,
-            **leave_one_out(record),
+            **leave_one_out(record, by_people),
         }
         for record in records.values()
     ]
@@ -99,4 +100,12 @@ def held_out(
     ]
     pairs = [(name, f"{name}_error") for name in ("log_score", "below_best", "hit_rate")]
     columns = [*(name for pair in pairs for name in pair), "folds_converged"]
-    return pd.DataFrame(rows, pd.Index(list(records), name="model"), columns)
+    table = pd.DataFrame(rows, pd.Index(list(records), name="model"), columns)
+    scores = [x.person_score for x in outcomes if x.person_score is not None]
+    if len(scores) == len(outcomes):
+        top = max(scores, key=lambda own: best.mean(own)[0])
+        names = [
+            name + end for name in ("person_score", "person_below_best") for end in ("", "_error")
+        ]
+        table[names] = [(*best.mean(own), *best.mean(top - own)) for own in scores]
+    return table

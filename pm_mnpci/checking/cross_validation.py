@@ -1,6 +1,6 @@
 """K-fold cross-validation that holds out whole respondents."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -11,9 +11,12 @@ from pm_mnpci.data.weights import Choices
 from pm_mnpci.errors import InputError
 from pm_mnpci.estimation.search.stages import INTERRUPTED, Options, find_maximum
 from pm_mnpci.execution.tasks import Runner
+from pm_mnpci.kernels.integration import Rule
 from pm_mnpci.prediction.probabilities import Predictor, chunk_size, chunks
 from pm_mnpci.problem.problem import Problem
 from pm_mnpci.record.record import Record
+
+_PERSON_POINTS = 1024
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,7 @@ class HeldOut:
     weight: ndarray
     log_score: ndarray
     hit: ndarray
+    person_score: ndarray | None  # a respondent's log-likelihood, shared out over their choices
     converged: tuple[bool, ...]
 
     def mean(self, values: ndarray, rows: ndarray | slice = slice(None)) -> tuple[float, float]:
@@ -45,7 +49,11 @@ class HeldOut:
             for own, ok in parts.values()
         ]
         columns = ["situations", "log_score", "log_score_error", "hit_rate", "hit_rate_error"]
-        return pd.DataFrame(rows, pd.Index(parts, name="fold"), [*columns, "converged"])
+        table = pd.DataFrame(rows, pd.Index(parts, name="fold"), [*columns, "converged"])
+        if self.person_score is not None:
+            whole = [self.mean(self.person_score, own) for own, _ in parts.values()]
+            table[["person_score", "person_score_error"]] = whole
+        return table
 
 
 def in_label_order(record: Record, purpose: str) -> tuple[ChoiceData, Choices]:
@@ -72,7 +80,7 @@ def cross_validate(
     spec = record.layout.spec
     effort = spec.estimation.effort if effort is None else effort
     options = Options(effort, seed, penalised=record.facts.method != "mle")
-    log_score, hit, converged = np.empty(len(fold)), np.empty(len(fold)), []
+    figures, converged = np.empty((3, len(fold))), []
     for k in range(folds):
         left = np.bincount(row[fold != k], weight[fold != k], data.n_situations)
         training = data if data.weights is None else with_weights(data, left, spec.weight_kind)
@@ -82,17 +90,20 @@ def cross_validate(
             found = find_maximum(problem, options, runner)
             if found.failure == INTERRUPTED:
                 raise KeyboardInterrupt
-            scores = _scores(problem, found.parameters, data.take(held))
+            scores = _scores(found.problem, found.parameters, data.take(held))
         except InputError as error:
             raise InputError(
                 f"Fold {k + 1} cannot be held out. {error} More folds or another seed may help."
             ) from None
-        log_score[fold == k], hit[fold == k] = (own[place] for own in scores)
+        figures[:, fold == k] = scores[:, place]
         converged.append(found.failure is None)
-    return HeldOut(fold, unit, weight, log_score, hit, tuple(converged))
+    log_score, hit, whole = figures
+    of_people = None if data.respondents is None else whole
+    return HeldOut(fold, unit, weight, log_score, hit, of_people, tuple(converged))
 
 
-def _scores(problem: Problem, parameters: ndarray, held: ChoiceData) -> tuple[ndarray, ndarray]:
+def _scores(problem: Problem, parameters: ndarray, held: ChoiceData) -> ndarray:
+    """For each situation: its log-score, its hit, and its share of its person's log-score."""
     layout, values = problem.layout, problem.space.values(parameters)
     logs = np.concatenate(
         [
@@ -103,4 +114,10 @@ def _scores(problem: Problem, parameters: ndarray, held: ChoiceData) -> tuple[nd
     chosen = np.arange(len(logs)), held.chosen
     # Alternatives that tie for the top share the hit, so that their order is of no account.
     top = logs >= logs.max(axis=1, keepdims=True) - 1e-9
-    return logs[chosen], top[chosen] / np.maximum(top.sum(axis=1), 1)
+    whole = logs[chosen]
+    if problem.likelihood.by_people and held.respondents is not None:
+        own = problem.on(held)
+        likelihood = replace(own.likelihood, rule=Rule(_PERSON_POINTS)).tuned(parameters)
+        by_person = own.unsorted(likelihood.pointwise(parameters))
+        whole = (by_person / np.bincount(held.respondents))[held.respondents]
+    return np.array([logs[chosen], top[chosen] / np.maximum(top.sum(axis=1), 1), whole])

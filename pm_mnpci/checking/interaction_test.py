@@ -16,7 +16,8 @@ from pm_mnpci.estimation.objective import Objective
 from pm_mnpci.estimation.search.multistart import short_search
 from pm_mnpci.estimation.search.stages import INTERRUPTED, Options, find_maximum
 from pm_mnpci.execution.tasks import Runner
-from pm_mnpci.prediction.simulated_choices import choose
+from pm_mnpci.parts.shared.design import Design
+from pm_mnpci.prediction.simulated_choices import People, draw_choices
 from pm_mnpci.problem.likelihood import Likelihood
 from pm_mnpci.problem.problem import Problem
 from pm_mnpci.record.record import Record
@@ -31,15 +32,18 @@ class _Ratio:
 
     additive: Likelihood
     full: Likelihood
+    design: Design  # for the additive model's values
     choices: Choices
     null: ndarray
     seed: int
 
     def __call__(self, number: int) -> tuple[float, bool]:
         rng, space = np.random.default_rng([self.seed, 7, number]), self.additive.space
-        design, rows = self.additive.design, self.choices.row
-        errors = space.layout.errors.draw(space.values(self.null), len(rows), rng)
-        return self.of(choose(design.utilities(self.null), design.available, errors, rows), rng)
+        layout, values = space.layout, space.values(self.null)
+        people = People.drawn(layout, self.choices.unit, rng)
+        return self.of(
+            draw_choices(layout, self.design, self.choices.row, people, values, rng), rng
+        )
 
     def of(self, chosen: ndarray, rng: Generator) -> tuple[float, bool]:
         """Twice the gain from interactions on these choices, and whether both fits converged."""
@@ -81,7 +85,12 @@ def _problems(record: Record) -> tuple[Problem, Problem]:
 
 def interaction_test(record: Record, replicates: int, seed: int, runner: Runner) -> pd.Series:
     additive, full = _problems(record)
-    choices = full.weights.choices("the test of interactions")
+    choices = full.choices("the test of interactions")
+    if full.likelihood.by_people and not np.array_equal(choices.row, np.arange(len(full.order))):
+        raise InputError(
+            "With [random] or [classes], the test of interactions cannot take counts or weights of "
+            "zero. Give each person their own rows, or compare the two models on held-out people."
+        )
     found = find_maximum(
         additive, Options(additive.spec.estimation.effort, seed, learning=False), runner
     )
@@ -91,6 +100,7 @@ def interaction_test(record: Record, replicates: int, seed: int, runner: Runner)
     ratio = _Ratio(
         additive.likelihood.quick(points),
         full.likelihood.quick(points),
+        additive.layout.design(additive.data).take(additive.order),
         choices,
         found.parameters,
         seed,

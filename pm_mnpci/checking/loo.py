@@ -14,16 +14,30 @@ _FEWEST_DRAWS = 30  # for a tail that can be fitted
 _HEAVIEST_DRAW = 0.1  # the share of all weight that one draw may carry without smoothing
 
 
-def leave_one_out(record: Record) -> dict[str, float]:
-    """One choice leaves at a time, also from a counted row. A sampling weight stays in its term."""
-    if record.estimate.log_likelihood is None:
+def leaves_out_people(record: Record) -> bool:
+    data = record.data
+    return record.layout.spec.people_differ and data is not None and data.respondents is not None
+
+
+def leave_one_out(record: Record, by_people: bool = False) -> dict[str, float]:
+    """One choice leaves at a time, also from a counted row. A sampling weight stays in its term.
+
+    Where people differ, or `by_people`, one respondent leaves with all their choices.
+    """
+    if (terms := record.estimate.log_likelihood) is None:
         return {}
     data = record.own_data("LOO")
-    weights = record.weights(data)
-    rows = np.flatnonzero((weights.copies > 0) & (data.available.sum(axis=1) > 1))
-    weights = weights.take(rows)
-    copies, scale = weights.copies, record.facts.mean_weight
-    terms = np.ascontiguousarray(record.estimate.log_likelihood[..., rows] / copies)
+    copies, scale = record.weights(data).copies, record.facts.mean_weight
+    telling = (copies > 0) & (data.available.sum(axis=1) > 1)
+    if (by_people or leaves_out_people(record)) and (people := data.respondents) is not None:
+        if not leaves_out_people(record):
+            order = np.argsort(people, kind="stable")
+            ends = np.unique(people[order], return_index=True)[1]
+            terms = np.add.reduceat(terms[..., order], ends, axis=-1)
+        telling = np.bincount(people, telling) > 0
+        copies = np.maximum(copies[np.unique(people, return_index=True)[1]], 1)
+    copies = copies[telling]
+    terms = np.ascontiguousarray(terms[..., telling] / copies)
     log_ratios, unreliable = _importance_ratios(record, terms)
     held_out = logsumexp(log_ratios + terms, axis=(0, 1))
     fitted = logsumexp(terms, axis=(0, 1)) - np.log(terms[..., 0].size)

@@ -39,18 +39,31 @@ def predict(
     shares: Annotated[
         bool, typer.Option("--shares", help="Give the weighted shares instead.")
     ] = False,
+    conditional: Annotated[
+        bool, typer.Option("--conditional", help="For each fitted respondent, given their choices.")
+    ] = False,
+    people: Annotated[
+        bool, typer.Option("--people", help="Give each respondent's class and tastes instead.")
+    ] = False,
 ) -> None:
     """Write choice probabilities as CSV."""
     from pm_mnpci.report.export import write_csv
 
-    if shares and details:
-        raise InputError("--details does not apply to --shares. Remove one.")
+    if shares and (details or conditional):
+        flag = "--details" if details else "--conditional"
+        raise InputError(f"{flag} does not apply to --shares. Remove one.")
+    if people and any([data, intervals, details, shares, conditional]):
+        raise InputError("--people describes the fitted respondents, and takes only --out.")
     _check_out(out, result_file, data)
     result = _load(result_file)
     own = _read(result, data)
-    table = (
-        result.shares(own) if shares else result.predict(own, intervals=intervals, details=details)
-    )
+    with _warnings_last():
+        if people or shares:
+            table = result.people() if people else result.shares(own)
+        else:
+            table = result.predict(
+                own, intervals=intervals, details=details, conditional=conditional
+            )
     if out is None:
         write_csv(table, sys.stdout)
     _finish(table, out, result)
@@ -132,6 +145,7 @@ def _slopes(
             "The median is over the situations where both have a slope. flat: share where the "
             f"ratio is zero. undefined: where {wtp} has no slope. The mean counts the zeros."
         )
+        key += " The percentiles show how it differs between people." * ("5%" in table)
     else:
         table = (result.marginal_effects if marginal else result.elasticities)(data=data)
         title = f"{'Marginal effects' if marginal else 'Elasticities'}, with 95% intervals"
@@ -177,7 +191,15 @@ def compare(
     first = len(table.columns) if folds is None else table.columns.get_loc("log_score")
     print(table_text(table.iloc[:, :first], "Fit to the sample"))
     if folds is not None:
-        print("\n" + table_text(table.iloc[:, first:], f"Held-out choices, in {folds} folds"))
+        held, whole = table.iloc[:, first:], table.filter(like="person_")
+        print(
+            "\n"
+            + table_text(held.drop(columns=whole.columns), f"Held-out choices, in {folds} folds")
+        )
+        if not whole.empty:
+            print(
+                "\n" + table_text(whole, "Held-out people: all their choices together, per choice")
+            )
     settled = folds is None or table["folds_converged"].all()
     if interactions is not None:
         tests = {

@@ -7,6 +7,7 @@ import pandas as pd
 
 from pm_mnpci.data.choice_data import ChoiceData
 from pm_mnpci.data.sample import renumbered
+from pm_mnpci.errors import InputError, listing
 
 
 def people_of(data: ChoiceData) -> tuple[np.ndarray, pd.Index]:
@@ -24,3 +25,20 @@ def with_respondents(data: ChoiceData, numbers: np.ndarray) -> ChoiceData:
     people = renumbered(numbers)
     labels = np.arange(1, people.max() + 2)
     return ChoiceData(replace(data._sample, respondents=people, respondent_labels=labels))
+
+
+def one_each(data: ChoiceData, cells: np.ndarray) -> tuple[np.ndarray, pd.Index]:
+    """Each person's first of these cells, and the labels of those whose cells differ."""
+    people, labels = people_of(data)
+    first = cells[np.unique(people, return_index=True)[1]]
+    unlike = ~np.isclose(cells, first[people], rtol=1e-9, atol=0)
+    return first, labels[np.unique(people[unlike])]
+
+
+def check_one_weight_each(data: ChoiceData) -> None:
+    if data.weights is not None and len(unlike := one_each(data, data.weights)[1]):
+        raise InputError(
+            f"The weight varies within the respondent {listing(unlike, most=5)}. With [random] or "
+            "[classes], a person's choices count together, so they need one weight. Give each "
+            "respondent one, such as their mean, or remove `weight`."
+        )

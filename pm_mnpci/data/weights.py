@@ -67,7 +67,10 @@ class Weights:
         sizes = self.values if self.kind == "counts" else self.copies
         return float(sizes[available.sum(axis=1) > 1].sum())
 
-    def choices(self, purpose: str, respondents: ndarray | None = None) -> Choices:
+    def choices(
+        self, purpose: str, respondents: ndarray | None = None, counted_people: bool = False
+    ) -> Choices:
+        """With `counted_people`, a respondent's count stands for so many separate people."""
         if self.kind == "counts" and self.copies.sum() > limits.MAX_COUNTED_CHOICES:
             raise InputError(
                 f"The counts add up to {self.copies.sum():,.0f} choices, and {purpose} takes at "
@@ -77,7 +80,8 @@ class Weights:
         row = np.repeat(np.arange(len(self.copies)), self.copies.astype(np.int64))
         unit = np.arange(len(row))
         if respondents is not None:
-            unit = np.unique(respondents[row], return_inverse=True)[1]
+            copy = (unit - np.searchsorted(row, row)) * counted_people
+            unit = np.unique(respondents[row] * (copy.max() + 1) + copy, return_inverse=True)[1]
         return Choices(row, self.each[row], unit)
 
     def warnings(self) -> Iterator[str]:

@@ -22,18 +22,50 @@ def settle(
     objective: Objective, start: ndarray, tolerance: float | None = None
 ) -> tuple[Solution, str | None]:
     """Climb until no way up is left. Also returns why the end is no maximum, if it is none."""
-    point, tolerance = start, tolerance or (2e-4 if objective.space.kinks else 1e-9)
+    smooth = 1e-5 if objective.likelihood.placed else 1e-9  # people's points have fewer digits
+    point, tolerance = start, tolerance or (2e-4 if objective.space.kinks else smooth)
     for _ in range(_ROUNDS):
         solution = climb(objective, point, 200, tolerance, _RIDGE)
         if not np.isfinite(solution.value):
             return solution, "the log-likelihood is not finite"
-        higher = way_up(objective, solution)
+        higher = _off_zero(objective, solution) or way_up(objective, solution)
         if higher is None:
+            solution = _at_zero(objective, solution)
             return solution, None if is_feasible(
                 objective, solution.parameters
             ) else "a constraint is broken"
         point = higher.parameters
     return higher or solution, "the log-likelihood was still rising when the optimiser stopped"
+
+
+def _with(objective: Objective, point: ndarray, at: int, value: float) -> Solution:
+    space = objective.space
+    tied = space.basis @ space.basis[at]
+    moved = space.nearest(point + tied * (value - point[at]) / tied[at])
+    return Solution(moved, objective(moved)[0])
+
+
+def _off_zero(objective: Objective, solution: Solution) -> Solution | None:
+    """A `stationary` parameter has no slope at zero, even where that is its worst value."""
+    space, point = objective.space, solution.parameters
+    trials = (
+        _with(objective, point, at, share * space.unit[at])
+        for at in space.stationary
+        if point[at] < 0.05 * space.unit[at]
+        for share in (0.05, 0.1, 0.2, 0.4, 0.8)
+    )
+    best = max(trials, key=lambda trial: trial.value, default=solution)
+    return best if best.value > solution.value + 2 * GAIN else None
+
+
+def _at_zero(objective: Objective, solution: Solution) -> Solution:
+    """Integration noise alone keeps a `stationary` parameter a little way from zero."""
+    space, top = objective.space, solution.value
+    for at in space.stationary:
+        if 0 < solution.parameters[at] < 0.3 * space.unit[at]:
+            trial = _with(objective, solution.parameters, at, 0.0)
+            solution = trial if trial.value > top - GAIN else solution
+    return solution
 
 
 def is_feasible(objective: Objective, parameters: ndarray) -> bool:

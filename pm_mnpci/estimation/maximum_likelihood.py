@@ -36,9 +36,7 @@ def estimate_optimum(
     problem: Problem, options: Options, kind: str, replicates: int, runner: Runner
 ) -> Estimate:
     kind = standard_errors.resolve_kind(kind, problem)
-    resampled = (
-        problem.weights.choices("the bootstrap", problem.respondents) if replicates else None
-    )
+    resampled = problem.choices("the bootstrap") if replicates else None
     found = find_maximum(problem, options, runner)
     problem, space = found.problem, found.problem.space
     likelihood, parameters = found.objective.likelihood, found.parameters
@@ -94,7 +92,7 @@ def _add_errors(
     rule = found.objective.likelihood.rule
     objective = found.objective.on(rule=replace(rule, points=min(rule.points, _POINTS_FOR_ERRORS)))
     try:
-        clusters = problem.respondents if kind == "cluster" else None
+        clusters = objective.likelihood.clusters if kind == "cluster" else None
         spread = standard_errors.spread(objective, found.parameters, kind, clusters)
         table = intervals.with_wald(known.table, objective, found.parameters, spread, clusters)
         unseen = (

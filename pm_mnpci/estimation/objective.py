@@ -77,7 +77,7 @@ class Objective:
         """The outer product of the scores, with weights read as frequencies."""
         total = np.zeros((len(parameters), len(parameters)))
         for rows, scores in self.likelihood.scores_in_pieces(parameters):
-            weights = self.likelihood.weights[rows]
+            weights = self.likelihood.term_weights[rows]
             scores /= np.sqrt(np.where(weights > 0, weights, 1.0) * self.weight)[:, None]
             total += scores.T @ scores
         return np.nan_to_num(total, posinf=0.0, neginf=0.0)

@@ -63,9 +63,11 @@ def _pool(process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(max(os.cpu_count() or 1, 4), thread_name_prefix="mnpci-rows")
 
 
-def over_blocks(work: Callable[[slice], T], blocks: int, most: int = _MOST_BLOCKS) -> list[T]:
+def over_blocks(
+    work: Callable[[slice], T], blocks: int, most: int = _MOST_BLOCKS, fewest: int = _FEWEST_BLOCKS
+) -> list[T]:
     """Call `work` on consecutive slices of the blocks. No block's result may depend on the cut."""
-    threads = max(1, min(thread_count(), blocks // _FEWEST_BLOCKS))
+    threads = max(1, min(thread_count(), blocks // fewest))
 
     def share(thread: int) -> list[T]:
         start, stop = blocks * thread // threads, blocks * (thread + 1) // threads

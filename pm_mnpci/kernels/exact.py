@@ -18,15 +18,15 @@ from pm_mnpci.kernels.lanes import larger, load, magnitude, smaller, sqrt, store
 from pm_mnpci.kernels.special import cdf_and_density, exp, hazard, log, log_cdf, log_density
 
 
-def _unit_rule(count: int) -> ndarray:
+def unit_rule(count: int) -> ndarray:
     nodes, weights = np.polynomial.legendre.leggauss(count)
     return np.column_stack([(nodes + 1) / 2, weights / 2])
 
 
-_RULE = _unit_rule(12)
-_TAIL_RULE = _unit_rule(28)
+_RULE = unit_rule(12)
+_TAIL_RULE = unit_rule(28)
 # The longest stretch of s that one panel of `_RULE` integrates to full precision.
-_PANEL = 0.7
+PANEL = 0.7
 # Below this the fast sum may have lost digits to cancellation.
 _SMALL = 1e-6
 _LOG_SMALL = math.log(_SMALL)
@@ -56,7 +56,7 @@ def integrate_two(
     longest = 0.0
     for i in range(BLOCK):
         longest = larger(log_p[0, i], longest)
-    panels = 1 + int(longest / _PANEL)
+    panels = 1 + int(longest / PANEL)
     plus, minus, area = -0.125 * (h + k) * (h + k), -0.125 * (h - k) * (h - k), 0.0 * h
     for panel in range(panels):
         for node in range(_RULE.shape[0]):

@@ -71,6 +71,16 @@ def cdf_and_density(x: Number) -> tuple[Number, Number]:
 
 
 @inline
+def split_cdf(x: Number) -> tuple[Number, Number, Number]:
+    """The cdf as `factor * exp(exponent)`, which never underflows, and the slope of its log."""
+    exponent, ratio = -0.5 * x * x, tail_ratio(magnitude(x))
+    bell = exp(exponent)
+    factor = where(x > 0.0, 1.0 - bell * ratio, ratio)
+    hazard = where(x > 0.0, where(x > 9.0, 0.0, bell), 1.0) * DENSITY_AT_ZERO / factor
+    return factor, where(x > 0.0, 0.0, exponent), hazard
+
+
+@inline
 def quantile(p: Number) -> Number:
     """For p above 1e-21 (single) or 1e-38."""
     s = sqrt(QUANTILE_OFFSET * QUANTILE_OFFSET - log(4.0 * p * (1.0 - p))) - QUANTILE_OFFSET

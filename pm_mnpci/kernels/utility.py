@@ -3,6 +3,8 @@
 The Choquet integral is the sum of `mass(A) * min(h over A)`. Each set's minimum comes from that of
 the set without its last member, so the cost is the number of masses and nothing is sorted.
 The work is done in the precision of the data.
+
+Terms that people weigh differently go to separate channels, whose sum is the utility.
 """
 
 from typing import NamedTuple
@@ -25,6 +27,14 @@ class Masses(NamedTuple):
     scale: ndarray  # [j]: a position; 0 where j has no masses
 
 
+class Channels(NamedTuple):
+    """Where each term goes. Alternative j's row in channel c is `c * alternatives + j`."""
+
+    linear: ndarray  # [column]: a channel
+    sets: ndarray  # [j, set]: a channel
+    number: int
+
+
 class Tables(NamedTuple):
     """Where each part of the utility finds its parameters. The part of that name fills a field."""
 
@@ -32,6 +42,7 @@ class Tables(NamedTuple):
     masses: Masses
     cutoffs: Cutoffs
     curves: Curves
+    channels: Channels
 
 
 class Columns(NamedTuple):
@@ -59,11 +70,12 @@ def utilities(
     rounding: float,
     explain: bool,
 ) -> tuple[ndarray, ndarray]:
-    """Utilities [block, j, lane]; with `explain`, also [block, j, g, four points and h, lane]."""
+    """Channels [block, row, lane]; with `explain`, also [block, j, g, four points and h, lane]."""
     linear, masses, cutoffs = tables.linear, tables.masses, tables.cutoffs
     z, x, covariates = columns.linear, columns.attributes, columns.covariates
     blocks, count, attributes = x.shape[0], x.shape[1], x.shape[2]
-    utility = np.zeros((blocks, count, BLOCK))
+    channels = tables.channels
+    utility = np.zeros((blocks, channels.number * count, BLOCK))
     parts = np.zeros((blocks if explain else 0, count, attributes, MOST_POINTS + 1, BLOCK))
     work = np.empty((attributes, membership.ROWS, BLOCK), x.dtype)
     curved = cutoffs.curved.any()
@@ -71,8 +83,8 @@ def utilities(
     minima = np.empty((masses.sets.shape[0], BLOCK), x.dtype)
     for b in range(blocks):
         for column in range(linear.shape[0]):
-            coefficient = values[linear[column, 1]]
-            add(coefficient * load(z, b, column), utility, b, linear[column, 0])
+            row = channels.linear[column] * count + linear[column, 0]
+            add(values[linear[column, 1]] * load(z, b, column), utility, b, row)
         for j in range(count if attributes else 0):
             own, w = x[b, j], covariates[b, j]
             membership.memberships(cutoffs, j, values, own, w, rounding, False, work, minima)
@@ -85,7 +97,11 @@ def utilities(
             summed = 0.0 * load(minima, 0)
             for s in range(masses.sets.shape[0]):
                 if masses.mass[j, s] != ABSENT:
-                    summed += values[masses.scale[j]] * values[masses.mass[j, s]] * load(minima, s)
+                    worth = values[masses.scale[j]] * values[masses.mass[j, s]]
+                    if channels.sets[j, s]:
+                        add(worth * load(minima, s), utility, b, channels.sets[j, s] * count + j)
+                    else:
+                        summed += worth * load(minima, s)
             add(summed, utility, b, j)
             for g in range(attributes if explain else 0):
                 store(load(minima, g), parts, b, j, g, MOST_POINTS)
@@ -98,6 +114,7 @@ def utilities(
 @inline
 def _pull_back_choquet(
     masses: Masses,
+    channels: Channels,
     j: int,
     attributes: int,
     values: ndarray,
@@ -107,15 +124,16 @@ def _pull_back_choquet(
     scores: ndarray,
 ) -> None:
     """Score the masses and the scale, and leave the slopes in the memberships in `d_minima`."""
-    d_integral = values[masses.scale[j]] * load(d_utility, j)
-    integral = 0.0 * d_integral
+    d_scale = 0.0 * load(d_utility, j)
     for s in range(masses.sets.shape[0]):
         position = masses.mass[j, s]
         if position != ABSENT:
+            d_channel = load(d_utility, channels.sets[j, s] * len(masses.scale) + j)
+            d_integral = values[masses.scale[j]] * d_channel
             add(d_integral * load(minima, s), scores, position)
             store(d_integral * values[position], d_minima, s)
-            integral += values[position] * load(minima, s)
-    add(integral * load(d_utility, j), scores, masses.scale[j])
+            d_scale += values[position] * load(minima, s) * d_channel
+    add(d_scale, scores, masses.scale[j])
     for s in range(masses.sets.shape[0] - 1, attributes - 1, -1):
         if masses.mass[j, s] != ABSENT:
             rest, last, slope = masses.sets[s, 0], masses.sets[s, 1], load(d_minima, s)
@@ -144,12 +162,12 @@ def pull_back(
     bent = np.empty((count * curved, attributes, PLACES, FIELDS, BLOCK), x.dtype)
     minima = np.empty((masses.sets.shape[0], BLOCK), x.dtype)
     d_minima = np.empty((masses.sets.shape[0], BLOCK), x.dtype)
-    d_own = np.empty((count, BLOCK), x.dtype)
+    channels, d_own = tables.channels, np.empty((d_utility.shape[1], BLOCK), x.dtype)
     for b in range(blocks):
-        for j in range(count):
-            store(load(d_utility, b, j), d_own, j)
+        for row in range(len(d_own)):
+            store(load(d_utility, b, row), d_own, row)
         for column in range(linear.shape[0]):
-            slope = load(d_own, linear[column, 0])
+            slope = load(d_own, channels.linear[column] * count + linear[column, 0])
             add(slope * load(z, b, column), scores, linear[column, 1])
         for j in range(count if attributes else 0):
             w = covariates[b, j]
@@ -160,7 +178,9 @@ def pull_back(
                     b == 0, work, bent, minima,
                 )  # fmt: skip
             _fill_minima(masses, j, attributes, minima)
-            _pull_back_choquet(masses, j, attributes, values, d_own, minima, d_minima, scores)
+            _pull_back_choquet(
+                masses, channels, j, attributes, values, d_own, minima, d_minima, scores
+            )
             for g in range(attributes):
                 if cutoffs.curved[g] and cutoffs.points[j, g] != ABSENT:
                     curves.pull_back(

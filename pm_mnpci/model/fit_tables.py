@@ -9,7 +9,7 @@ import pandas as pd
 from pm_mnpci.errors import InputError
 from pm_mnpci.record import inference_data
 from pm_mnpci.record.record import Record
-from pm_mnpci.report import estimate_tables, text
+from pm_mnpci.report import estimate_tables, people_tables, text
 
 
 class Estimates:
@@ -143,6 +143,26 @@ class Estimates:
         ['curve[invt]']
         """
         return estimate_tables.of_kinds(self._record, "direction", "curve", "membership")
+
+    def between_people(self) -> pd.DataFrame:
+        """Percentiles of each random parameter over people, and the share `above zero`.
+
+        A cut-off is in its attribute's units, at covariates of zero.
+
+        >>> list(mixed.between_people().columns)
+        ['5%', '25%', '50%', '75%', '95%', 'above zero']
+        """
+        return people_tables.between_people(self._record)
+
+    def classes(self) -> pd.DataFrame:
+        """What each latent class has of its own, side by side.
+
+        >>> list(segmented.classes().columns[:4])
+        ['estimate@1', 'lower@1', 'upper@1', 'estimate@2']
+        """
+        if self._record.layout.shares is None:
+            raise InputError("This model has no latent classes. Add [classes], with a `count`.")
+        return people_tables.side_by_side(self.summary(), len(self._record.classes))
 
     def cutoff_distribution(
         self, percentiles: Sequence[float] = estimate_tables.PERCENTILES

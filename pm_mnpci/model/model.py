@@ -15,6 +15,7 @@ from pm_mnpci.execution.working import checked_count, checked_seed, given_or_fre
 from pm_mnpci.model.result import Result
 from pm_mnpci.prediction import forecasts
 from pm_mnpci.prediction.simulated_choices import simulate
+from pm_mnpci.problem.classes.class_space import space_of
 from pm_mnpci.problem.layout import Layout
 from pm_mnpci.problem.named_values import values_from_names
 from pm_mnpci.problem.problem import Problem
@@ -22,6 +23,7 @@ from pm_mnpci.problem.space import Space
 from pm_mnpci.record import inference_data
 from pm_mnpci.record.record import Record
 from pm_mnpci.report import model_description
+from pm_mnpci.spec.people_keys import Classes, Random
 from pm_mnpci.spec.priors import Priors
 from pm_mnpci.spec.simulation import Simulation
 from pm_mnpci.spec.specification import Estimation, Parameters, Spec, beside
@@ -32,7 +34,7 @@ if TYPE_CHECKING:
 
 
 class Model:
-    """A multinomial probit, with the words of the model file. Fitting never changes it.
+    """A multinomial probit or logit, with the words of the model file. Fitting never changes it.
 
     `print(model)` shows what was read and what will be estimated.
 
@@ -53,6 +55,9 @@ class Model:
         priors: Priors | Mapping[str, Any] | None = None,
         estimation: Estimation | Mapping[str, Any] | None = None,
         simulation: Simulation | Mapping[str, Any] | None = None,
+        kernel: str = "probit",
+        random: Random | Mapping[str, Any] | None = None,
+        classes: Classes | Mapping[str, Any] | None = None,
     ) -> None:
         if not isinstance(data, ChoiceData):
             raise InputError(
@@ -61,9 +66,9 @@ class Model:
             )
         parts = _given(
             choquet=choquet, linear=linear, base=base, parameters=parameters, priors=priors,
-            estimation=estimation, simulation=simulation,
+            estimation=estimation, simulation=simulation, random=random, classes=classes,
         )  # fmt: skip
-        self._spec = Spec(data=spec_of(data), covariance=covariance, **parts)
+        self._spec = Spec(data=spec_of(data), covariance=covariance, kernel=kernel, **parts)
         self._data = data
         if data.chosen is not None:  # data without choices can only be simulated
             self._problem  # noqa: B018 (faults surface here, not at the first fit)
@@ -104,7 +109,7 @@ class Model:
             return self._problem.space
         layout = Layout.of(self._spec, self._data)
         with working():
-            return Space(layout, layout.design(self._data))
+            return space_of(layout, layout.design(self._data))
 
     def __repr__(self) -> str:
         if self._data.chosen is None:
@@ -134,14 +139,21 @@ class Model:
         """The posterior as a `pm.Model`, with the likelihood as the Potential "likelihood".
 
         Each part of the model has its own variable and prior, such as `linear_unconstrained` and
-        `linear_prior`. The reported quantities are Deterministics.
+        `linear_prior`. The reported quantities are Deterministics. With random parameters, a short
+        search first places each person's points near the mode.
 
         >>> "likelihood" in model.pymc_model.named_vars
         True
         """
         from pm_mnpci.graph.named_model import named_model
 
-        return named_model(self._problem.likelihood)
+        likelihood = self._problem.likelihood
+        if likelihood.placed:
+            from pm_mnpci.estimation.search.stages import placed_at_mode
+
+            with working() as runner:
+                likelihood = placed_at_mode(self._problem, runner)
+        return named_model(likelihood)
 
     def log_likelihood(self, values: Mapping[str, float]) -> float:
         """The log-likelihood at values given by their reported names, with many points.
@@ -253,6 +265,7 @@ class Model:
     ) -> Result:
         """Sample the posterior by NUTS: by default 4 chains of 400 draws, after 200 for tuning.
 
+        Unless `draws` is given, they double until the chains agree, up to 3,200 each.
         `nuts_sampler` is "nutpie" or "pymc". The chains start at different good maxima, which a
         search of the given `effort` finds. `random_seed=None` draws a fresh seed, which
         `to_dict()["seed"]` gives. Ctrl-C keeps the finished chains, marked as not converged.

@@ -22,9 +22,10 @@ from pm_mnpci.prediction import (
 )
 from pm_mnpci.prediction.changes import as_changes
 from pm_mnpci.prediction.importance import BEHIND, importance, of_fit
+from pm_mnpci.prediction.known_people import Respondents
 from pm_mnpci.prediction.markets import market
 from pm_mnpci.prediction.remarks import announce, announced
-from pm_mnpci.problem.space import Space
+from pm_mnpci.problem.classes.class_space import space_of
 from pm_mnpci.record import inference_data, result_file
 from pm_mnpci.record.safe_writing import PathLike, write_text
 
@@ -42,7 +43,8 @@ class Result(Estimates):
 
     Wherever a method takes `data`, that is a path, a frame or ChoiceData, laid out like the fitted
     data, which is the default. It needs no choices, and may offer other alternatives if no
-    parameter belongs to one. A posterior predicts at its mean.
+    parameter belongs to one. A posterior's shares and scenarios are means over its draws, and its
+    other predictions are made at its mean.
 
     >>> fit.converged, fit.n_situations
     (True, 210)
@@ -54,12 +56,18 @@ class Result(Estimates):
         return fragment(self._record)
 
     def predict(
-        self, data: Any = None, *, intervals: bool = False, details: bool = False
+        self,
+        data: Any = None,
+        *,
+        intervals: bool = False,
+        details: bool = False,
+        conditional: bool = False,
     ) -> pd.DataFrame:
         """The probability of each available alternative in each situation.
 
         `intervals` adds `lower` and `upper`. `details` adds the utility, the memberships and, if
-        the data has choices, `chosen`.
+        the data has choices, `chosen`. Where people differ, probabilities are means over all
+        people, or if `conditional`, those of each fitted respondent given their fitted choices.
 
         >>> list(fit.predict().columns)
         ['situation', 'alternative', 'probability']
@@ -67,7 +75,22 @@ class Result(Estimates):
         record, own = market(self._record, data, "prediction")
         draws = record.draws(propagation.DRAWS) if intervals else None
         with working():
-            return forecasts.predict(record.layout, record.estimate.values, own, draws, details)
+            known = Respondents(self._record, "a conditional prediction") if conditional else None
+            values = record.estimate.values
+            table = forecasts.predict(record.layout, values, own, draws, details, known)
+        announce(known.remarks(own) if known else ())
+        return table
+
+    def people(self) -> pd.DataFrame:
+        """By respondent, given their choices: the chance of each class, and expected parameters.
+
+        These means are drawn towards the population's, so they differ less than people do.
+
+        >>> list(mixed.people().columns)
+        ['beta[time]']
+        """
+        with working():
+            return Respondents(self._record, "a table of people").table()
 
     def shares(self, data: Any = None) -> pd.DataFrame:
         """Each alternative's weighted mean probability, beside its `observed` share if known.
@@ -172,6 +195,9 @@ class Result(Estimates):
         where only cost has one, so that the ratio is zero, and `undefined` the share where cost has
         none. `mean` counts the zeros, and leaves out what is undefined.
 
+        Where people differ, the median is also over people. Further columns give percentiles, and
+        each class's median. `mean` is missing where it does not exist, as under a normal cost.
+
         It warns if utility rises with `cost`, or if that slope cannot be told from zero.
 
         >>> list(fit.willingness_to_pay(cost="invc").columns)
@@ -231,7 +257,7 @@ class Result(Estimates):
         """The plots, each a method that returns a matplotlib figure.
 
         They are `overview`, `importance`, `shapley`, `interactions`, `memberships`, `indifference`,
-        `effects`, `calibration`, `starts` and `diagnostics`.
+        `people`, `effects`, `calibration`, `starts` and `diagnostics`.
 
         >>> fit.plot.memberships().savefig(folder / "memberships.png")
         """
@@ -278,7 +304,7 @@ class Result(Estimates):
             if prior:
                 from pm_mnpci.estimation.sampling.prior_draws import prior_groups
 
-                space = Space(record.layout, record.layout.design(data))
+                space = space_of(record.layout, record.layout.design(data))
                 groups |= prior_groups(
                     space.arranged_as(record.estimate.values), data, draws.shape[1], seed
                 )

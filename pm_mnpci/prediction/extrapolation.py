@@ -23,13 +23,14 @@ _ROUNDING = 1e-9
 
 
 def remarks(record: Record, data: ChoiceData, changed: ChoiceData) -> Iterator[Remark]:
-    layout, status = record.layout, record.estimate.table["status"]
-    found = (
+    layout = record.layout
+    given = [
         x
-        for part in layout.parts
-        for x in part.thresholds(record.estimate.values, lambda: layout.design(changed))
-    )
-    given = [threshold for threshold in found if status[threshold.name] == FIXED]
+        for own in record.classes
+        for part in own.layout.parts
+        for x in part.thresholds(own.estimate.values, lambda: layout.design(changed))
+        if own.estimate.table.at[x.name, "status"] == FIXED
+    ]
     for column, where in layout.columns.items():
         if column in layout.encoding.categories:
             continue

@@ -1,5 +1,7 @@
 """Labelled probabilities, shares, and how well they match observed choices."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from numpy import ndarray
@@ -9,12 +11,16 @@ from pm_mnpci.data.choice_data import as_in_file
 from pm_mnpci.errors import InputError
 from pm_mnpci.kernels.blocking import from_blocks
 from pm_mnpci.kernels.integration import Rule
+from pm_mnpci.parts.shared.kinds import in_class
 from pm_mnpci.prediction import propagation
+from pm_mnpci.prediction.known_people import Conditional, Respondents
 from pm_mnpci.prediction.probabilities import COARSE, Predictor, chunk_size, chunks, probabilities
 from pm_mnpci.prediction.propagation import Evaluate, Statistic
 from pm_mnpci.problem.layout import Layout
 from pm_mnpci.record.estimate import Z_95
 from pm_mnpci.record.record import Record
+
+_MOST_KNOWN = 5000  # situations at once, whose people's points are then held
 
 
 def predict(
@@ -23,13 +29,20 @@ def predict(
     data: ChoiceData,
     draws: ndarray | None = None,
     details: bool = False,
+    known: Respondents | None = None,
 ) -> pd.DataFrame:
     """A row per situation and available alternative. With `draws`, intervals too."""
     data, counts = as_in_file(data)
     size = chunk_size(layout, 6 if details else 1)
     if draws is not None:
         size = min(size, 20_000 // len(layout.alternatives))
-    pieces = [_columns(layout, values, chunk, draws, details) for chunk in chunks(data, size)]
+    pieces = []
+    for chunk in chunks(data, min(size, _MOST_KNOWN) if known else size):
+        predictor = Predictor.of(layout, chunk, values)
+        if known:
+            crowd = Conditional(known, known.numbers_in(chunk), predictor.crowd)
+            predictor = replace(predictor, crowd=crowd)
+        pieces.append(_columns(predictor, values, chunk, draws, details))
     rows, places = np.nonzero(data.available)
     labels = {
         "situation": data.situations[rows],
@@ -42,9 +55,8 @@ def predict(
 
 
 def _columns(
-    layout: Layout, values: ndarray, data: ChoiceData, draws: ndarray | None, details: bool
+    predictor: Predictor, values: ndarray, data: ChoiceData, draws: ndarray | None, details: bool
 ) -> dict[str, ndarray]:
-    predictor = Predictor.of(layout, data, values)
     logs = predictor.log_probabilities(values)
     columns = {"probability": np.exp(logs)}
     if draws is not None:
@@ -57,9 +69,12 @@ def _columns(
         limits = propagation.spread(np.exp(np.reshape(drawn, (-1, *logs.shape))))[1:]
         columns["lower"], columns["upper"] = np.minimum(limits, 1.0)
     if details:
-        columns["utility"] = from_blocks(predictor.design.utilities(values), data.n_situations)
-        for part in layout.parts:
-            columns |= part.details(predictor.design, values)
+        layout, design = predictor.layout, predictor.design
+        for c, own in enumerate(values[layout.class_positions]):
+            found = {"utility": from_blocks(design.utilities(own), data.n_situations)}
+            for part in layout.single.parts:
+                found |= part.details(design, own)
+            columns |= {in_class(k, c) if layout.shares else k: x for k, x in found.items()}
         if data.chosen is not None:
             columns["chosen"] = chosen_flags(data).astype(int)
     return {name: cells[data.available] for name, cells in columns.items()}
@@ -84,7 +99,8 @@ def shares(record: Record, data: ChoiceData) -> pd.DataFrame:
         return evaluate
 
     statistic = Statistic(prepare, lambda cells, weights: weights @ cells / weights.sum())
-    estimate, draws = propagation.with_draws(record, data, statistic)
+    statistic = propagation.of_sums(record.layout, data, statistic)
+    estimate, draws = propagation.with_means(record, data, statistic)
     table = propagation.table(estimate, draws.clip(0, 1), alternatives_index(record.layout))
     if data.chosen is not None:
         table["observed"] = statistic.finish(chosen_flags(data), weights_of(data))

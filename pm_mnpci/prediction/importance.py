@@ -4,6 +4,8 @@ One column at a time is levelled: every alternative gets the situation's mean. I
 the mean absolute change in probability, as a share of the sum over all columns.
 """
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 from numpy import ndarray
@@ -11,6 +13,8 @@ from numpy import ndarray
 from pm_mnpci.data import ChoiceData, weights_of
 from pm_mnpci.errors import InputError
 from pm_mnpci.kernels.integration import Rule
+from pm_mnpci.parts.shared.design import Design
+from pm_mnpci.parts.shared.interface import Leveller
 from pm_mnpci.prediction import propagation
 from pm_mnpci.prediction.probabilities import Predictor
 from pm_mnpci.prediction.propagation import Evaluate, Statistic
@@ -30,23 +34,29 @@ def weighed_columns(layout: Layout) -> list[str]:
     return [column for column in layout.columns if column in direct]
 
 
+def _levelled(steps: list[Leveller], design: Design, values: ndarray) -> Design:
+    for level in steps:
+        design = level(design, values)
+    return design
+
+
 def importance(record: Record, data: ChoiceData) -> pd.DataFrame:
     layout, columns = record.layout, weighed_columns(record.layout)
     if not columns:
         raise InputError("The model has only constants, so nothing has an importance. Add a term.")
     sample = layout.design(propagation.subsample(record, data))
-    levellers = [[x for part in layout.parts for x in part.levellers(c, sample)] for c in columns]
+    levellers = [
+        partial(_levelled, [x for part in layout.single.parts for x in part.levellers(c, sample)])
+        for c in columns
+    ]
 
     def prepare(chunk: ChoiceData) -> Evaluate:
         predictor, weights = Predictor.of(layout, chunk, record.estimate.values), weights_of(chunk)
 
         def evaluate(values: ndarray, rule: Rule) -> tuple[ndarray, ...]:
             before, changes = predictor.probabilities(values, rule), []
-            for steps in levellers:
-                design = predictor.design
-                for level in steps:
-                    design = level(design, values)
-                after = Predictor(layout, design, predictor.plans).probabilities(values, rule)
+            for leveller in levellers:
+                after = predictor.probabilities(values, rule, leveller)
                 changes.append(weights @ np.abs(after - before).sum(axis=1))
             return (np.array([changes]),)
 
@@ -71,6 +81,7 @@ def of_fit(record: Record, at_any_cost: bool = False) -> pd.DataFrame | None:
             return None
         points = data.n_situations * _FINE.points
         points += min(data.n_situations, _SITUATIONS) * _COARSE.points * propagation.DRAWS
+        points *= record.layout.spec.n_classes
         if points * len(columns) * len(data.alternatives) ** 3 > _MOST_WORK and not at_any_cost:
             return None
         record.kept["importance"] = importance(record, data)

@@ -6,7 +6,7 @@ from numpy import ndarray
 
 from pm_mnpci.data import ChoiceData
 from pm_mnpci.errors import InputError
-from pm_mnpci.prediction.simulated_choices import choosers, draw_choices
+from pm_mnpci.prediction.simulated_choices import People, choosers, draw_choices
 from pm_mnpci.problem.layout import Layout
 from pm_mnpci.record import inference_data
 
@@ -20,6 +20,7 @@ def predictive_dataset(layout: Layout, draws: ndarray, data: ChoiceData, seed: i
     made = choosers(layout, data)
     # A situation shows the first of its choices; one with a count of 0 makes one for show.
     rows = np.r_[made.row, np.setdiff1d(np.arange(data.n_situations), made.row)]
+    units = np.r_[made.unit, np.zeros(len(rows) - len(made.row), int)]
     shown = np.unique(rows, return_index=True)[1]
     stride = -(-draws[..., 0].size * len(rows) // _MOST_CHOICES)
     kept, count = draws[:, ::stride], len(layout.alternatives)
@@ -28,7 +29,9 @@ def predictive_dataset(layout: Layout, draws: ndarray, data: ChoiceData, seed: i
     choices = np.empty((*kept.shape[:2], data.n_situations), np.int16)
     shares = np.empty((*kept.shape[:2], count))
     for place in np.ndindex(kept.shape[:2]):
-        chosen = draw_choices(layout, design, rows, kept[place], rng)
+        chosen = draw_choices(
+            layout, design, rows, People.drawn(layout, units, rng), kept[place], rng
+        )
         choices[place] = chosen[shown]
         shares[place] = np.bincount(chosen[: len(weights)], weights, count)
     dataset = inference_data.per_situation(choices, data.situations)

@@ -1,7 +1,7 @@
 """A figure about a sample, at the estimates and over the draws."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -11,11 +11,12 @@ from pm_mnpci.data import ChoiceData, weights_of
 from pm_mnpci.errors import InputError
 from pm_mnpci.kernels.integration import Rule
 from pm_mnpci.prediction.probabilities import COARSE, FINE, chunk_size, chunks
-from pm_mnpci.problem.problem import content_order
+from pm_mnpci.problem.layout import Layout
+from pm_mnpci.problem.sorting import content_order
 from pm_mnpci.record.record import Record
 
 DRAWS = 200
-_MOST_SITUATIONS = 12_000
+_MOST_SITUATIONS, _FEWEST_SITUATIONS = 12_000, 256
 _MOST_UNDEFINED = 0.025
 
 # From the layout's values to arrays about one chunk of situations.
@@ -32,6 +33,13 @@ class Statistic:
     fine: Rule = FINE  # at the estimates
     coarse: Rule = COARSE  # at the draws
     situations: int = _MOST_SITUATIONS  # the most that draws are evaluated on
+
+
+def of_sums(layout: Layout, data: ChoiceData, statistic: Statistic) -> Statistic:
+    """Where each situation has other members, a sum over many situations needs few in each."""
+    if layout.population.size and data.n_situations >= _FEWEST_SITUATIONS:
+        return replace(statistic, fine=Rule(128, single=True), coarse=Rule(8, single=True))
+    return statistic
 
 
 def at_estimates(record: Record, data: ChoiceData, statistic: Statistic) -> ndarray:
@@ -54,6 +62,8 @@ def with_draws(record: Record, data: ChoiceData, statistic: Statistic) -> tuple[
     if len(draws) == 0:
         return estimate, np.empty((0, *estimate.shape))
     size = min(statistic.situations, 4 * chunk_size(record.layout, statistic.copies))
+    if record.layout.population.size:  # each situation then has many members
+        size = min(size, max(statistic.situations // 12, _FEWEST_SITUATIONS))
     evaluate = statistic.prepare(subsample(record, data, size))
     centre, *others = (
         statistic.finish(*evaluate(values, statistic.coarse))
@@ -63,6 +73,12 @@ def with_draws(record: Record, data: ChoiceData, statistic: Statistic) -> tuple[
     near = np.abs(estimate - centre) < 0.2 * np.abs(centre)
     factor = np.divide(estimate, centre, out=np.ones(centre.shape), where=near)
     return estimate, np.array(others) * factor + np.where(near, 0.0, estimate - centre)
+
+
+def with_means(record: Record, data: ChoiceData, statistic: Statistic) -> tuple[ndarray, ndarray]:
+    """The same, but a posterior's figures are its draws' mean. Its mean point may be untypical."""
+    estimate, draws = with_draws(record, data, statistic)
+    return draws.mean(axis=0) if record.facts.method == "nuts" else estimate, draws
 
 
 def subsample(record: Record, data: ChoiceData, size: int = _MOST_SITUATIONS) -> ChoiceData:

@@ -36,9 +36,9 @@ def before_and_after(
     return evaluate
 
 
-def _summarised(
+def _statistic(
     record: Record, data: ChoiceData, given: str | Sequence[str], finish: Callable[..., ndarray]
-) -> tuple[ndarray, ndarray]:
+) -> Statistic:
     listed = changes.as_changes(given)
     changes.check(record.layout, data, listed)
     steps = changes.read(data, listed)
@@ -46,7 +46,7 @@ def _summarised(
     def prepare(chunk: ChoiceData) -> Evaluate:
         return before_and_after(record.layout, record.estimate.values, chunk, steps)
 
-    return propagation.with_draws(record, data, Statistic(prepare, finish, copies=2))
+    return Statistic(prepare, finish, copies=2)
 
 
 def remarks(record: Record, data: ChoiceData, given: str | Sequence[str]) -> list[Remark]:
@@ -115,7 +115,8 @@ def effects(record: Record, data: ChoiceData, given: str | Sequence[str]) -> pd.
     def finish(before: ndarray, after: ndarray, weights: ndarray, _: ndarray) -> ndarray:
         return weights @ np.stack([before, after, after - before]) / weights.sum()
 
-    estimate, draws = _summarised(record, data, given, finish)
+    statistic = propagation.of_sums(record.layout, data, _statistic(record, data, given, finish))
+    estimate, draws = propagation.with_means(record, data, statistic)
     index = alternatives_index(record.layout)
     parts = [
         propagation.table(estimate[k], draws[:, k].clip(0, 1), index)
@@ -141,6 +142,7 @@ def effect_distribution(
     index = pd.MultiIndex.from_product(
         [record.layout.alternatives, percentiles], names=["alternative", "percentile"]
     )
-    table = propagation.table(*_summarised(record, data, given, finish), index)
+    statistic = _statistic(record, data, given, finish)
+    table = propagation.table(*propagation.with_draws(record, data, statistic), index)
     table = table.rename(columns={"estimate": "change"}).round(_DIGITS) + 0.0
     return attached(table, remarks(record, data, given))

@@ -19,6 +19,7 @@ from pm_mnpci.kernels.integration import Rule
 from pm_mnpci.parts.shared.columns import varies_between_alternatives
 from pm_mnpci.parts.shared.design import Design
 from pm_mnpci.prediction import changes, propagation
+from pm_mnpci.prediction.members import Members
 from pm_mnpci.prediction.probabilities import Predictor
 from pm_mnpci.prediction.propagation import Evaluate, Statistic
 from pm_mnpci.prediction.remarks import Remark, attached, cells_counted, column_meant
@@ -68,9 +69,9 @@ class Moved:
             leaps = (first > _JUMP * np.abs(cells).max(axis=(0, 1))) & (second < 0.01 * first)
             self.jumps |= leaps.any(axis=tuple(range(1, leaps.ndim)))
 
-    def slopes(self, values: ndarray, utilities: ndarray) -> ndarray:
-        """Of all utilities [situation, alternative]; zero where there is a jump."""
-        rise = from_blocks(self.design.utilities(values), len(utilities)) - utilities
+    def slopes(self, some: Members, utilities: ndarray) -> ndarray:
+        """Of these members' utilities [member, situation, alternative]; zero where one jumps."""
+        rise = some.unblocked(some.utilities(self.design)) - utilities
         real = (np.abs(rise) > _ROUNDING * (1 + np.abs(utilities))) & self.design.available
         return np.where(real & ~self.jumps[:, None], rise / self.step, 0.0)
 
@@ -136,7 +137,7 @@ def share_slopes(
     record: Record, data: ChoiceData, columns: str | Sequence[str] | None, relative: bool
 ) -> pd.DataFrame:
     """The slopes of the weighted shares: per unit, or as elasticities if `relative`."""
-    layout = record.layout
+    layout, count = record.layout, len(record.layout.alternatives)
     moves = list(chosen_moves(layout, data, columns))
     if not moves:
         raise InputError("The model reads no numeric column, so it has no slopes. Add one.")
@@ -148,19 +149,29 @@ def share_slopes(
         moved = [Moved(layout, predictor.design, chunk, move) for move in moves]
 
         def evaluate(values: ndarray, rule: Rule) -> tuple[ndarray, ...]:
-            chances, log_slopes = predictor.with_slopes(values, rule)
-            by_utility = chances[:, :, None] * log_slopes
-            by_utility -= chances[:, :, None] * by_utility.sum(axis=1, keepdims=True)
-            weighted = (weights[:, None, None] * by_utility).transpose(1, 0, 2)
-            weighted = weighted.reshape(len(weighted), -1)
-            utilities = from_blocks(predictor.design.utilities(values), len(weights))
-            sums, counts = [], []
-            for own in moved:
-                slopes = own.slopes(values, utilities)
-                flat = own.offered & ~own.jumps & ~slopes.any(axis=1)
-                sums.append(weighted @ slopes.ravel())
-                counts.append(np.stack([flat, own.jumps, own.offered]) @ weights)
-            return np.array([sums]), np.array([counts]), (weights @ chances)[None]
+            shares, sums = np.zeros(count), np.zeros((len(moved), count))
+            # A person's trait may also move them between the classes.
+            before = layout.class_shares(values, predictor.design)
+            drifts = [ratio(layout.class_shares(values, x.design), before) - 1 for x in moved]
+            responds = [np.nan_to_num(drift).any(axis=0) for drift in drifts]
+            for some in predictor.members(values, rule):
+                blocked = some.utilities(predictor.design)
+                chances, by_utility = predictor.with_slopes(some, blocked, rule)
+                by_utility = chances[..., None] * by_utility
+                by_utility -= chances[..., None] * by_utility.sum(axis=2, keepdims=True)
+                weighted = np.einsum("mn,mnik->imnk", weights * some.weights, by_utility, order="C")
+                utilities, mean = some.unblocked(blocked), some.mean(chances)
+                for k, own in enumerate(moved):
+                    slopes = own.slopes(some, utilities)
+                    responds[k] |= slopes.any(axis=(0, 2))
+                    sums[k] += weighted.reshape(count, -1) @ slopes.ravel()
+                    sums[k] += weights * np.nan_to_num(drifts[k][some.number]) @ mean / own.step
+                shares += weights @ mean
+            counts = [
+                np.stack([own.offered & ~own.jumps & ~moving, own.jumps, own.offered]) @ weights
+                for own, moving in zip(moved, responds, strict=True)
+            ]
+            return sums[None], np.array([counts]), shares[None]
 
         return evaluate
 
@@ -170,7 +181,7 @@ def share_slopes(
         cases = ratio(counts[:, :2], counts[:, 2:]).T[..., None]
         return np.stack(np.broadcast_arrays(figures, *cases))
 
-    statistic = Statistic(prepare, finish, copies=1 + len(moves))
+    statistic = propagation.of_sums(layout, data, Statistic(prepare, finish, copies=1 + len(moves)))
     estimate, draws = propagation.with_draws(record, data, statistic)
     labels = [
         (move.column, ALL if move.alternative is None else layout.alternatives[move.alternative], j)

@@ -1,6 +1,7 @@
 """Willingness to pay: a ratio of two slopes, which means little unless the cost deters."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,9 +11,11 @@ from pm_mnpci.data import ChoiceData, weights_of
 from pm_mnpci.data.edits import left_alone
 from pm_mnpci.data.weights import weighted_percentiles
 from pm_mnpci.errors import InputError, listing
-from pm_mnpci.kernels.blocking import from_blocks
+from pm_mnpci.kernels.compiling import BLOCK
 from pm_mnpci.kernels.integration import Rule
+from pm_mnpci.parts.shared.kinds import in_class
 from pm_mnpci.prediction import propagation
+from pm_mnpci.prediction.members import Members
 from pm_mnpci.prediction.probabilities import Predictor
 from pm_mnpci.prediction.propagation import Evaluate, Statistic
 from pm_mnpci.prediction.remarks import Remark, attached
@@ -21,6 +24,13 @@ from pm_mnpci.record.estimate import Z_95
 from pm_mnpci.record.record import Record
 
 _MOST_RISING = 0.05  # of the situations where cost has a slope; a parabola's tail earns a note
+BETWEEN_PEOPLE = (5, 25, 75, 95)  # percentiles
+_MOST_RATIOS, _FAR = 2_000_000, 50.0
+_NO_MEAN = (
+    "The coefficient of {cost!r} is normal, so for some people it is next to zero, and willingness "
+    "to pay has no mean (Daly, Hess and Train, 2012). Report the median and the percentiles, or "
+    'make that coefficient "lognormal".'
+)
 
 
 def willingness_to_pay(
@@ -45,41 +55,88 @@ def willingness_to_pay(
         moved = {x: Moved(layout, predictor.design, chunk, x) for x in (*moves, *prices.values())}
 
         def evaluate(values: ndarray, rule: Rule) -> tuple[ndarray, ...]:
-            net = _net_slopes(predictor, moved, values, rule)
-            ratios = [ratio(net[move], net[prices[move.alternative]]) for move in moves]
-            weights = [weights_of(chunk) * moved[move].offered for move in moves]
-            costs = [np.nan_to_num(net[prices[move.alternative]]) for move in moves]
-            return tuple(np.stack(part, axis=1) for part in (ratios, weights, costs))
+            """Arrays with a row for each member and situation, and a column for each move."""
+            pieces = []
+            for some in predictor.members(values, rule):
+                net, stake = (
+                    _net_slopes(predictor, moved, some, rule),
+                    weights_of(chunk) * some.weights,
+                )
+                ratios = [ratio(net[move], net[prices[move.alternative]]) for move in moves]
+                weights = [stake * moved[move].offered for move in moves]
+                costs = [np.nan_to_num(net[prices[move.alternative]]) for move in moves]
+                cells = [
+                    np.stack(x, axis=-1).reshape(stake.size, -1) for x in (ratios, weights, costs)
+                ]
+                pieces.append([*cells, np.full(stake.size, some.number)])
+            return tuple(map(np.concatenate, zip(*pieces, strict=True)))
 
         return evaluate
 
-    def finish(ratios: ndarray, weights: ndarray, costs: ndarray) -> ndarray:
+    def finish(ratios: ndarray, weights: ndarray, costs: ndarray, classes: ndarray) -> ndarray:
         defined, total = weights * ~np.isnan(ratios), weights.sum(axis=0)
-        pairs = zip(ratios.T, (defined * (ratios != 0)).T, strict=True)
+
+        def percentiles(levels: Sequence[float], rows: ndarray | slice = slice(None)) -> ndarray:
+            pairs = zip(ratios[rows].T, (defined * (ratios != 0))[rows].T, strict=True)
+            return np.transpose([weighted_percentiles(*pair, levels) for pair in pairs])
+
+        median, *between = percentiles([50, *BETWEEN_PEOPLE * layout.spec.people_differ])
         return np.array(
             [
-                [weighted_percentiles(own, counted, [50])[0] for own, counted in pairs],
+                median,
                 ratio((np.nan_to_num(ratios) * defined).sum(axis=0), defined.sum(axis=0)),
                 ratio((weights * (ratios == 0)).sum(axis=0), total),
                 ratio((weights - defined).sum(axis=0), total),
                 ratio((weights * costs).sum(axis=0), total),
                 ratio((weights * (costs > 0)).sum(axis=0), (weights * (costs != 0)).sum(axis=0)),
+                *between,
+                *(percentiles([50], classes == c)[0] for c in range(len(by_class))),
             ]
         )
 
+    by_class = [in_class("median", c) for c in range(layout.spec.n_classes) if layout.shares]
     statistic = Statistic(prepare, finish, copies=1 + len(moves) + len(prices))
+    if layout.population.size:
+        members = max(1, _MOST_RATIOS // (data.n_situations * len(moves) * layout.spec.n_classes))
+        fine = Rule(min(1 << members.bit_length(), 256), single=True)
+        statistic = replace(statistic, fine=fine, coarse=Rule(4, single=True))
     estimate, draws = propagation.with_draws(record, data, statistic)
     labels = [(move.column, layout.alternatives[move.alternative or 0]) for move in moves]
     index = pd.MultiIndex.from_tuples(labels, names=["column", "of"])
     table = propagation.table(estimate[0], draws[:, 0], index)
     table = table.assign(mean=estimate[1] + 0.0, flat=estimate[2], undefined=estimate[3])
+    further = [*(f"{level}%" for level in BETWEEN_PEOPLE), *by_class]
+    table = table.assign(**dict(zip(further, estimate[6:] + 0.0, strict=False)))
+    unbounded = _near_zero_for_some(record, data, prices)
+    table.loc[[move.alternative in unbounded for move in moves], "mean"] = np.nan
     slopes = propagation.table(estimate[4], draws[:, 4], index.get_level_values("of"))
     slopes = slopes.assign(rising=estimate[5])[~slopes.index.duplicated()]
     # An opt-out has no price, so its lack of a slope is no news.
     free = (data.available & ~left_alone(data, str(cost))).any(axis=0)
     slopes = slopes[slopes.index.isin(np.array(data.alternatives)[free])]
-    notes = derivation_notes(data, [*prices.values(), *moves])
+    notes = list(derivation_notes(data, [*prices.values(), *moves]))
+    if unbounded:
+        notes.append(Remark(_NO_MEAN.format(cost=data.resolve(str(cost)))))
     return attached(table, [*notes, *_doubts(data.resolve(str(cost)), slopes)])
+
+
+def _near_zero_for_some(
+    record: Record, data: ChoiceData, prices: dict[int | None, Move]
+) -> set[int | None]:
+    """The alternatives whose cost has slopes of both signs among the most extreme people."""
+    layout, found = record.layout, set()
+    if size := layout.population.size:
+        few = propagation.subsample(record, data, 256)
+        design, far = layout.design(few), _FAR * np.r_[np.eye(size), -np.eye(size)]
+        z = np.broadcast_to(far[:, None, :, None], (len(far), design.n_blocks, size, BLOCK))
+        for own in record.estimate.values[layout.class_positions]:
+            some = Members(layout.single, own, 0, np.ones((len(z), len(design))), z)
+            utilities = some.unblocked(some.utilities(design))
+            for j, move in prices.items():
+                slopes = Moved(layout, design, few, move).slopes(some, utilities)[..., j or 0]
+                if ((slopes > 0).any(axis=0) & (slopes < 0).any(axis=0)).any():
+                    found.add(j)
+    return found
 
 
 def _doubts(cost: str, slopes: pd.DataFrame) -> Iterator[Remark]:
@@ -110,22 +167,22 @@ def _doubts(cost: str, slopes: pd.DataFrame) -> Iterator[Remark]:
 
 
 def _net_slopes(
-    predictor: Predictor, moved: dict[Move, Moved], values: ndarray, rule: Rule
+    predictor: Predictor, moved: dict[Move, Moved], some: Members, rule: Rule
 ) -> dict[Move, ndarray]:
     """Each move's worth in its own alternative's utility, by its effect on that one's probability.
 
     It is the utility's own slope, unless the rivals' utilities move too, as under "range".
     """
-    utilities = from_blocks(predictor.design.utilities(values), len(predictor.design))
-    net, log_slopes = {}, None
+    blocked = some.utilities(predictor.design)
+    utilities, net, log_slopes = some.unblocked(blocked), {}, None
     for move, own in moved.items():
-        slopes, j = own.slopes(values, utilities), move.alternative or 0
-        worth = slopes[:, j].copy()
-        slopes[:, j] = 0.0
+        slopes, j = own.slopes(some, utilities), move.alternative or 0
+        worth = slopes[..., j].copy()
+        slopes[..., j] = 0.0
         if slopes.any():
             if log_slopes is None:
-                log_slopes = predictor.with_slopes(values, rule)[1]
-            rivals = ratio((log_slopes[:, j] * slopes).sum(axis=1), log_slopes[:, j, j])
-            worth += np.where(slopes.any(axis=1), rivals, 0.0)
+                log_slopes = predictor.with_slopes(some, blocked, rule)[1]
+            rivals = ratio((log_slopes[..., j, :] * slopes).sum(axis=-1), log_slopes[..., j, j])
+            worth += np.where(slopes.any(axis=-1), rivals, 0.0)
         net[move] = np.where(own.jumps, np.nan, worth)
     return net

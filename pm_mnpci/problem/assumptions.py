@@ -13,8 +13,10 @@ def about_model(problem: Problem) -> dict[str, str]:
         said |= part.assumptions()
     if data.respondents is not None:
         count = len(np.unique(data.respondents))
-        said["respondents"] = (
-            f"{count:,}; the likelihood treats their repeated choices as independent"
+        said["respondents"] = f"{count:,}; " + (
+            "each is the same person in all their choices"
+            if problem.likelihood.by_people
+            else "the likelihood treats their repeated choices as independent"
         )
     said |= about_weights(problem)
     if data.notes:

@@ -11,6 +11,7 @@ from pm_mnpci.parts.shared.interface import Estimable
 from pm_mnpci.parts.shared.kinds import kind_of
 from pm_mnpci.parts.shared.restrictions import Equation, as_matrix
 from pm_mnpci.problem.space import Space
+from pm_mnpci.spec.priors import Prior
 
 _CONTEXT = "priors.parameters"
 
@@ -44,7 +45,8 @@ class LogPrior:
     def __init__(self, space: Space, parts: Sequence[Estimable] | None = None) -> None:
         self._space, parts = space, parts or space.parts
         positions = {position for estimable in parts for position in estimable.part.positions}
-        given = {name: self._given(name) for name in space.layout.spec.priors.parameters}
+        named = space.quantities.spelled_out(space.layout.spec.priors.parameters, _CONTEXT)
+        given = {name: self._given(name, prior) for name, prior in named.items()}
         given = {name: x for name, x in given.items() if positions.issuperset(x.coefficients)}
         seen = {
             self._direction(factor)
@@ -75,8 +77,8 @@ class LogPrior:
         reduced = row @ self._space.basis
         return (np.round(reduced / np.abs(reduced).max(), 8) + 0.0).tobytes()
 
-    def _given(self, name: str) -> Factor:
-        space, prior = self._space, self._space.layout.spec.priors.parameters[name]
+    def _given(self, name: str, prior: Prior) -> Factor:
+        space = self._space
         index = space.quantities.index(name, _CONTEXT)
         row, (_, low, high) = space.quantities.matrix[index], DENSITIES[prior.distribution]
         if not space.moves(row @ space.jacobian(space.inside)):

@@ -6,6 +6,8 @@ import numpy as np
 from numpy import ndarray
 
 from pm_mnpci.errors import InputError, listing
+from pm_mnpci.parts import KINDS
+from pm_mnpci.parts.shared.kinds import kind_of
 from pm_mnpci.problem.space import Space
 
 
@@ -14,7 +16,8 @@ def values_from_names(space: Space, named: Mapping[str, float], context: str) ->
 
     Any reported quantities will do that determine the parameters, in any mix.
     """
-    layout = space.layout
+    layout, named = space.layout, space.quantities.spelled_out(named, context)
+    named = {k: x for k, x in named.items() if not space.quantities.kind(k, context).derived}
     given = np.array([space.quantities.row(name, context) for name in named]).reshape(
         -1, layout.size
     )
@@ -37,10 +40,8 @@ def values_from_names(space: Space, named: Mapping[str, float], context: str) ->
     missing = (
         np.abs(tangent @ open_directions / space.unit[:, None]).max(axis=1, initial=0.0) > 1e-6
     )
-    if missing.any():
-        raise InputError(
-            f"{context}: no value for {listing(np.array(layout.names)[missing])}. Give them all."
-        )
+    if lacking := [x for x in np.array(layout.names)[missing] if not KINDS[kind_of(x)].derived]:
+        raise InputError(f"{context}: no value for {listing(lacking)}. Give them all.")
     wrong = np.abs(given @ values - targets) > 1e-6 * sizes
     if wrong.any():
         raise InputError(
@@ -48,7 +49,7 @@ def values_from_names(space: Space, named: Mapping[str, float], context: str) ->
             "other, or what the model fixes. Give each quantity one way only."
         )
     _check_valid(space, values, context)
-    return values
+    return space.completed(values)
 
 
 def _number(name: str, value: float, context: str) -> float:

@@ -8,18 +8,22 @@ from numpy import ndarray
 
 from pm_mnpci.data import ChoiceData
 from pm_mnpci.data.imputation import imputation_warnings
+from pm_mnpci.data.respondents import check_one_weight_each
 from pm_mnpci.data.status_quo import status_quo_warnings
-from pm_mnpci.data.weights import Weights
+from pm_mnpci.data.weights import Choices, Weights
 from pm_mnpci.errors import InputError
-from pm_mnpci.kernels.blocking import from_blocks
 from pm_mnpci.kernels.compiling import announcing_compilation
-from pm_mnpci.kernels.integration import Plan, Rule
+from pm_mnpci.kernels.integration import Rule
 from pm_mnpci.parts.shared.design import Design
 from pm_mnpci.parts.shared.interface import Arrangement
+from pm_mnpci.problem.classes.class_space import space_of
 from pm_mnpci.problem.layout import Layout
 from pm_mnpci.problem.likelihood import Likelihood
 from pm_mnpci.problem.named_values import values_from_names
+from pm_mnpci.problem.panel import first_rows
 from pm_mnpci.problem.quick_logit import fit_logit, spread_sample
+from pm_mnpci.problem.sample_likelihood import likelihood_of
+from pm_mnpci.problem.sorting import content_order, person_order
 from pm_mnpci.problem.space import Space
 from pm_mnpci.spec.encoding import Encoding
 from pm_mnpci.spec.specification import Spec
@@ -49,21 +53,20 @@ class Problem:
                 "No situation with a positive weight offers two alternatives, so there is nothing "
                 "to learn from. Check `available`, `weight` and `keep`."
             )
-        order = content_order(design, data.chosen, weights)
-        design, chosen = design.take(order), data.chosen[order]
+        if spec.people_differ:
+            check_one_weight_each(data)
+        order = _order(spec, design, data.chosen)
+        design = design.take(order)
         with announcing_compilation():
-            space = Space(layout, design)
-        for part in space.parts:
-            design = part.centred(design)
+            space = space_of(layout, design)
         kind = spec.estimation.integration
         rule = Rule(spec.estimation.points or _DEFAULT_POINTS[kind], kind)
-        plan = Plan.of(chosen, design.available)
-        likelihood = Likelihood(space, design, chosen, weights[order], plan, rule)
+        likelihood = likelihood_of(space, design, data.chosen[order], rule)
         counts = weights if design.weights.kind == "counts" else None
         warnings = [
             *imputation_warnings(data, layout.columns, counts),
             *status_quo_warnings(data, layout.columns),
-            *(warning for part in space.parts for warning in part.check(likelihood)),
+            *(warning for part in space.parts for warning in part.check(likelihood.alike)),
             *likelihood.design.weights.warnings(),
         ]
         if space.arrangement:
@@ -102,13 +105,46 @@ class Problem:
         """Of the sorted situations."""
         return None if self.data.respondents is None else self.data.respondents[self.order]
 
+    def choices(self, purpose: str) -> Choices:
+        return self.weights.choices(purpose, self.respondents, self.spec.people_differ)
+
     def log_likelihood(self, named: dict[str, float]) -> float:
-        parameters = self.space.parameters(values_from_names(self.space, named, "values"))
-        return replace(self.likelihood.tuned(parameters), rule=Rule(1024)).value(parameters)
+        values, likelihood = values_from_names(self.space, named, "values"), self.likelihood
+        if not any(map(self.layout.population.varies, values[self.layout.class_positions])):
+            likelihood = likelihood.alike
+        parameters, points = self.space.parameters(values), 8192 if likelihood.placed else 1024
+        return replace(likelihood, rule=Rule(points)).tuned(parameters).value(parameters)
+
+    def on(self, data: ChoiceData) -> Self:
+        """The same model and parameters on other choices, which need not suffice for a fit."""
+        assert data.chosen is not None
+        design = self.layout.design(data)
+        order = _order(self.spec, design, data.chosen)
+        own = likelihood_of(
+            self.space, design.take(order), data.chosen[order], self.likelihood.rule
+        )
+        return replace(self, data=data, likelihood=own, order=order, warnings=())
+
+    @property
+    def term_places(self) -> ndarray:
+        """For each of the likelihood's terms, its situation's row or its respondent's number."""
+        rows, people = self.order[self.likelihood.term_rows], self.data.respondents
+        return people[rows] if self.likelihood.by_people and people is not None else rows
+
+    def by_person(self, terms: ndarray) -> ndarray:
+        """`unsorted`. If the model names [random], but every spread is 0, people's are summed."""
+        if (
+            self.spec.people_differ
+            and not self.likelihood.by_people
+            and self.respondents is not None
+        ):
+            first = first_rows(self.likelihood.design)[:-1]
+            return np.add.reduceat(terms, first, axis=-1)[..., np.argsort(self.respondents[first])]
+        return self.unsorted(terms)
 
     def unsorted(self, values: ndarray) -> ndarray:
-        """Put the last axis back in the data's order."""
-        return values[..., np.argsort(self.order)]
+        """Put a last axis of the likelihood's terms back in the data's order."""
+        return values[..., np.argsort(self.term_places)]
 
 
 def _proposal(likelihood: Likelihood) -> Arrangement:
@@ -124,19 +160,6 @@ def _proposal(likelihood: Likelihood) -> Arrangement:
     return {key: x for part in space.parts for key, x in part.proposal(slopes).items()}
 
 
-def content_order(design: Design, *keys: ndarray) -> ndarray:
-    """An order that depends on what situations hold, not on where they stand in the file.
-
-    It ties each integration shift to its situation, and gives a block one kind of work.
-    """
-    signature = np.zeros(len(design))
-    for blocked in design.columns:
-        columns = blocked.reshape(
-            len(blocked), int(np.prod(blocked.shape[1:-1])), blocked.shape[-1]
-        )
-        for k in range(columns.shape[1]):
-            column = from_blocks(columns[:, k], len(design))
-            signature += np.sqrt(k + 2.5) * (column / (np.abs(column).max() or 1.0))
-    offered = np.packbits(design.available, axis=1).T
-    keys = (*keys[1:], np.round(signature, 10), *offered, *keys[:1], design.available.sum(axis=1))
-    return np.lexsort(keys)
+def _order(spec: Spec, design: Design, chosen: ndarray) -> ndarray:
+    sort = person_order if spec.people_differ else content_order
+    return sort(design, chosen, design.weights.values)

@@ -1,14 +1,18 @@
 """Everything that is reported, as linear functions of the layout's values."""
 
 import re
+from collections.abc import Mapping
+from typing import TypeVar
 
 import numpy as np
 from numpy import ndarray
 
 from pm_mnpci.errors import InputError, unknown
 from pm_mnpci.parts import KINDS
-from pm_mnpci.parts.shared.kinds import Kind, kind_of, label_of
+from pm_mnpci.parts.shared.kinds import Kind, class_of, kind_of, label_of, without_class
 from pm_mnpci.problem.layout import Layout
+
+T = TypeVar("T")
 
 
 class Quantities:
@@ -36,6 +40,22 @@ class Quantities:
             raise InputError(f"{context}: {unknown('parameter', name, self.names)}")
         return matches[0]
 
+    def meant(self, name: str, context: str) -> list[str]:
+        """The names that a user's one stands for: without a class, it is that of every class."""
+        if name not in self.names and class_of(name) is None:
+            own = [x for x in self.names if class_of(x) is not None]
+            if found := [x for x in own if _loosely(without_class(x)) == _loosely(name)]:
+                return found
+        return [self.names[self.index(name, context)]]
+
+    def spelled_out(self, named: Mapping[str, T], context: str) -> dict[str, T]:
+        """What is given for one class overrules what is given for all."""
+        found: dict[str, T] = {}
+        for name in sorted(named, key=lambda name: class_of(name) is not None):
+            meant = self.meant(name, context)
+            found |= dict.fromkeys([name] if class_of(meant[0]) is None else meant, named[name])
+        return found
+
     def row(self, name: str, context: str) -> ndarray:
         return self.matrix[self.index(name, context)]
 
@@ -48,4 +68,4 @@ def _loosely(name: str) -> tuple[str, ...]:
     kind = KINDS.get(kind_of(tight))
     if kind is None or kind.members is None:
         return (tight,)
-    return kind.name, *kind.members(label_of(tight))
+    return kind.name, str(class_of(tight)), *kind.members(label_of(without_class(tight)))

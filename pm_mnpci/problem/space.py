@@ -4,19 +4,21 @@ A parameter vector has the layout's order, but a part may change its coordinates
 constraint linear and the problem well conditioned. `values` gives the layout's own vector back.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from copy import copy
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 from numpy import ndarray
+from numpy.random import Generator
 from scipy import linalg, optimize
 
 from pm_mnpci.errors import InputError, listing
 from pm_mnpci.parts import PARTS
 from pm_mnpci.parts.shared import polytope
 from pm_mnpci.parts.shared.design import Design
-from pm_mnpci.parts.shared.interface import Arrangement, EstimableErrors
+from pm_mnpci.parts.shared.interface import Arrangement, Estimable, EstimableErrors, Move
 from pm_mnpci.parts.shared.polytope import Affine
 from pm_mnpci.parts.shared.restrictions import Equation, as_matrix
 from pm_mnpci.problem.constraints import Constraints
@@ -27,22 +29,35 @@ from pm_mnpci.problem.quantities import Quantities
 class Space:
     """The parameters that meet all equations are `plane.offset + basis @ steps`."""
 
-    def __init__(self, layout: Layout, design: Design) -> None:
+    def __init__(self, layout: Layout, design: Design, given: list[Equation] | None = None) -> None:
+        """By default, what is `given` is the specification's `[parameters]`."""
         self.layout, self.quantities = layout, Quantities(layout)
-        equations, self.parts = list(self._given_equations()), []
-        for part in layout.parts:
-            given = [x for x in equations if set(x.coefficients) & set(part.positions)]
-            self.parts.append(estimable := PARTS[type(part)](part, design, given))
-            equations = [x for x in equations if not (estimable.curved and x in given)]
-        self._given, self.unit = equations, np.full(layout.size, 0.5)
+        self.parts: list[Estimable] = []
+        given = list(self._given_equations()) if given is None else given
+        self._given, self.unit = self._estimate_parts(design, given), np.full(layout.size, 0.5)
         for estimable in self.parts:
             estimable.set_units(design, self.unit)
         self._join()
 
+    def _estimate_parts(self, design: Design, equations: list[Equation]) -> list[Equation]:
+        """Fill `parts`. Returns the equations that none of them holds itself."""
+        for part in self.layout.parts:
+            given = [x for x in equations if set(x.coefficients) & set(part.positions)]
+            self.parts.append(estimable := PARTS[type(part)](part, design, given))
+            equations = [x for x in equations if not estimable.holds(x)]
+        return equations
+
+    @cached_property
+    def errors(self) -> EstimableErrors:
+        return next(part for part in self.parts if isinstance(part, EstimableErrors))
+
+    @cached_property
+    def population(self) -> Estimable:
+        return next(part for part in self.parts if part.part is self.layout.population)
+
     def _join(self) -> None:
         size = self.layout.size
-        equations = self._given + [x for part in self.parts for x in part.equations()]
-        self.errors = next(part for part in self.parts if isinstance(part, EstimableErrors))
+        equations = self.equations = self._given + [x for p in self.parts for x in p.equations()]
         self.constraints = Constraints(
             [x for part in self.parts for x in part.inequalities()], size
         )
@@ -54,6 +69,7 @@ class Space:
         self.kinks: list[int] = [position for part in self.parts for position in part.kinks(self)]
         self.noisy = [position for part in self.parts for position in part.noisy()]
         self.sticky = [position for part in self.parts for position in part.sticky()]
+        self.stationary = [at for part in self.parts for at in part.stationary() if self.free[at]]
 
     @property
     def arrangement(self) -> Arrangement:
@@ -76,9 +92,9 @@ class Space:
 
     def _given_equations(self) -> Iterator[Equation]:
         quantities, given = self.quantities, self.layout.spec.parameters
-        for name, value in given.fixed.items():
+        for name, value in quantities.spelled_out(given.fixed, "parameters.fixed").items():
             yield Equation.of_row(quantities.row(name, "parameters.fixed"), value)
-        for names in given.equal:
+        for names in self._ties():
             if len({quantities.kind(name, "parameters.equal").family for name in names}) > 1:
                 raise InputError(
                     f"parameters.equal ties {listing(names)}, which are of different kinds. Tie "
@@ -86,6 +102,31 @@ class Space:
                 )
             first, *others = (quantities.row(name, "parameters.equal") for name in names)
             yield from (Equation.of_row(row - first, 0.0) for row in others)
+
+    def _ties(self) -> Iterator[Sequence[str]]:
+        """Names without a class are tied within each class."""
+        for names in self.layout.spec.parameters.equal:
+            meant = [self.quantities.meant(name, "parameters.equal") for name in names]
+            for c in range(max(map(len, meant))):
+                yield [own[c % len(own)] for own in meant]
+
+    @property
+    def rugged(self) -> bool:
+        """Whether the likelihood has many local maxima."""
+        return bool(self.kinks)
+
+    def in_order(self, parameters: ndarray, like: ndarray | None = None) -> ndarray:
+        """With any latent classes numbered by falling share, or so as to match those of `like`."""
+        return parameters
+
+    def fresh_start(self, base: ndarray, rng: Generator) -> ndarray:
+        start = base.copy()
+        for part in sorted(self.parts, key=lambda part: part.turn):
+            part.draw_start(self, start, rng)
+        return self.nearest(start)
+
+    def moves_for_search(self) -> list[Move]:
+        return [move for part in self.parts for move in part.moves(self)]
 
     @property
     def n_free(self) -> int:
@@ -229,9 +270,13 @@ class Space:
             raise InputError(f"{context}: {error}") from None
         return parameters
 
+    def completed(self, values: ndarray) -> ndarray:
+        """With the values that follow from the others set to agree with them."""
+        return self.values(self.parameters(values)) if self.layout.shares else values
+
     def with_named(self, parameters: ndarray, named: Mapping[str, float], context: str) -> ndarray:
         """The feasible point near `parameters` that comes closest to some reported values."""
-        values = self.values(parameters)
+        values, named = self.values(parameters), self.quantities.spelled_out(named, context)
         rows = np.array([self.quantities.row(name, context) for name in named] + list(self.sums))
         targets = np.r_[list(named.values()), np.ones(len(self.sums))]
         values += self.unit * np.linalg.lstsq(rows * self.unit, targets - rows @ values)[0]

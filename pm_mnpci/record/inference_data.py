@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy import ndarray
 
@@ -53,6 +54,11 @@ def per_situation(values: ndarray, situations: ndarray) -> xr.Dataset:
     return _numbered({CHOICE: (("chain", "draw", "situation"), values)}, situation=situations)
 
 
+def per_term(values: ndarray, labels: pd.Index) -> xr.Dataset:
+    """The terms are situations, or respondents."""
+    return per_situation(values, labels.to_numpy()).rename(situation=labels.name)
+
+
 def posterior(record: Record) -> xr.Dataset:
     estimate, facts = record.estimate, record.facts
     draws = estimate.draws if estimate.draws.size else estimate.values[None, None]
@@ -72,15 +78,17 @@ def groups(record: Record, expanded: bool = True) -> dict[str, xr.Dataset]:
             {k: (("chain", "draw"), v) for k, v in estimate.sample_stats.items()}
         )
     if (pointwise := estimate.log_likelihood) is not None and data is not None:
-        weights = record.weights(data)
+        first, labels = record.terms(data)
+        weights = record.weights(data).take(first)
         if not weights.whole_counts or record.facts.first_format == 1:
-            found["log_likelihood"] = per_situation(pointwise, data.situations)
+            found["log_likelihood"] = per_term(pointwise, labels)
         elif expanded and pointwise[..., 0].size * weights.copies.sum() <= MOST_POINTWISE:
             rows = weights.choices("ArviZ").row
             single = pointwise[..., rows] / weights.copies[rows].astype(pointwise.dtype)
-            found["log_likelihood"] = per_situation(single, data.take(rows).situations)
+            each = data.take(rows).situations if labels.name == "situation" else range(len(rows))
+            found["log_likelihood"] = per_term(single, pd.Index(each, name=labels.name))
         else:
-            found[COUNTED] = per_situation(pointwise, data.situations)
+            found[COUNTED] = per_term(pointwise, labels)
     return found | observed(data)
 
 

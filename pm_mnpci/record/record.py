@@ -1,6 +1,6 @@
 """A fit with the model and data that it belongs to. Everything reported is a function of this."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,9 +8,10 @@ import pandas as pd
 from numpy import ndarray
 
 from pm_mnpci.data import ChoiceData
+from pm_mnpci.data.respondents import people_of
 from pm_mnpci.data.weights import Weights
 from pm_mnpci.errors import InputError
-from pm_mnpci.parts.shared.kinds import UNIDENTIFIED
+from pm_mnpci.parts.shared.kinds import UNIDENTIFIED, rows_of_class
 from pm_mnpci.problem.layout import Layout
 from pm_mnpci.problem.quantities import Quantities
 from pm_mnpci.record.estimate import Estimate, Facts
@@ -24,6 +25,7 @@ class Record:
     estimate: Estimate
     data: ChoiceData | None
     kept: dict[str, pd.DataFrame] = field(default_factory=dict)  # dear tables, saved with the fit
+    of_class: bool = False  # whether it shows one latent class of a fit
 
     @property
     def facts(self) -> Facts:
@@ -33,6 +35,21 @@ class Record:
     def quantities(self) -> Quantities:
         return Quantities(self.layout)
 
+    @cached_property
+    def classes(self) -> list["Record"]:
+        """For presenting each latent class as if it were a whole fit. A plain fit is its own."""
+        if self.layout.shares is None:
+            return [self]
+        estimate, names = self.estimate, Quantities(self.layout.single).names
+        parts = (
+            replace(
+                estimate, values=estimate.values[at], draws=estimate.draws[..., at],
+                table=rows_of_class(estimate.table, c).loc[names],
+            )
+            for c, at in enumerate(self.layout.class_positions)
+        )  # fmt: skip
+        return [Record(self.layout.single, own, self.data, of_class=True) for own in parts]
+
     @property
     def undetermined(self) -> bool:
         """Whether some quantity has no standard error. The draws then leave its uncertainty out."""
@@ -40,6 +57,12 @@ class Record:
 
     def weights(self, data: ChoiceData) -> Weights:
         return Weights.of(self.layout.spec, data)
+
+    def terms(self, data: ChoiceData) -> tuple[ndarray, pd.Index]:
+        """A row of each independent term of the likelihood, and their labels."""
+        if self.layout.spec.people_differ and data.respondents is not None:
+            return np.unique(data.respondents, return_index=True)[1], people_of(data)[1]
+        return np.arange(data.n_situations), pd.Index(data.situations, name="situation")
 
     def own_data(self, purpose: str) -> ChoiceData:
         if self.data is None:

@@ -26,7 +26,7 @@ from pm_mnpci.record.safe_writing import PathLike, as_path, write_bytes
 from pm_mnpci.spec.encoding import Encoding
 from pm_mnpci.spec.specification import Spec
 
-FORMAT, VERSION = "pm-mnpci result", 2
+FORMAT, VERSION = "pm-mnpci result", 3
 _FIT, _DATA = "mnpci", "constant_data"
 _HDF5_MARK = b"\x89HDF\r\n\x1a\n"
 _NO_MEMORY = re.compile("memory allocation failed|allocate memory", re.IGNORECASE)  # from HDF5

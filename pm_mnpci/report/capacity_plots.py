@@ -30,12 +30,12 @@ def titled(title: str, group: Group) -> str:
 
 
 def importance(table: pd.DataFrame | None) -> list[Panel]:
-    return [] if table is None else [_shares("Importance", "Share of all influence", table)]
+    return [] if table is None else [shares_panel("Importance", "Share of all influence", table)]
 
 
 def shapley(record: Record) -> list[Panel]:
     return [
-        _shares(
+        shares_panel(
             titled("Shapley values", group),
             "Shapley value",
             of_group(record, group, "shapley").set_axis(list(group.attributes)),
@@ -44,7 +44,7 @@ def shapley(record: Record) -> list[Panel]:
     ]
 
 
-def _shares(title: str, meaning: str, table: pd.DataFrame) -> Panel:
+def shares_panel(title: str, meaning: str, table: pd.DataFrame) -> Panel:
     return Panel(title, partial(_draw_shares, meaning, table), 1.3 + 0.32 * max(len(table), 3))
 
 

@@ -59,6 +59,9 @@ def summary_json(record: Record) -> dict[str, Any]:
 
 def cutoff_distribution(record: Record, percentiles: Sequence[float] = PERCENTILES) -> pd.DataFrame:
     """Each point over the situations that offer each alternative, at the estimates."""
+    if record.layout.shares:
+        tables = {c + 1: cutoff_distribution(x, percentiles) for c, x in enumerate(record.classes)}
+        return pd.concat(tables, names=["class"])
     layout, data = record.layout, record.own_data("the distribution of cut-offs")
     points = evaluate(layout.design(data), record.estimate.values).cutoffs
     points = np.where(np.abs(points) < 1e-20, 0.0, points)  # rounding's remains of a point at zero

@@ -9,10 +9,11 @@ from pm_mnpci.parts.capacities.groups import Capacities, Group
 from pm_mnpci.parts.curves.bends import Bend, Bends
 from pm_mnpci.parts.linear.terms import LinearTerms
 from pm_mnpci.parts.memberships.attributes import CutoffSet, Memberships
-from pm_mnpci.parts.shared.kinds import FIXED, FREE, ON_BOUND
+from pm_mnpci.parts.shared.kinds import FIXED, FREE, ON_BOUND, label_of
 from pm_mnpci.prediction.importance import BEHIND, of_fit
 from pm_mnpci.record.record import Record
 from pm_mnpci.report.capacity_plots import of_group
+from pm_mnpci.report.estimate_tables import of_kinds
 from pm_mnpci.spec.shapes import SHAPES
 
 _NEGLIGIBLE = 0.005  # a Shapley value this small is no evidence of any importance
@@ -27,6 +28,8 @@ def findings(record: Record) -> dict[str, list[str]]:
         return {"No findings": ["The fit did not converge, so nothing is concluded from it."]}
     if record.estimate.draws.size == 0:
         return {"No findings": ["The fit has no intervals, so nothing is concluded from it."]}
+    if record.layout.shares:
+        return _of_classes(record)
     capacities, table = record.layout.part(Capacities), record.estimate.table
     scales = {
         name: table.at[record.layout.names[at], "lower"] for name, at in capacities.scales.items()
@@ -44,7 +47,27 @@ def findings(record: Record) -> dict[str, list[str]]:
         found["How attributes count"] = list(_shapes(record, groups))
         found["Where people stop caring"] = _cutoffs(record, groups)
     found["The linear part"] = list(_linear(record))
+    found["How people differ"] = list(_spreads(record))
     return {topic: sentences for topic, sentences in found.items() if sentences}
+
+
+def _of_classes(record: Record) -> dict[str, list[str]]:
+    found, table = {}, record.estimate.table
+    for c, own in enumerate(record.classes, start=1):
+        share = f"Its share of people is {_figure(table.loc[f'class_share[{c}]'], 2)}."
+        found[f"Class {c}"] = [share, *(x for said in findings(own).values() for x in said)]
+    return found
+
+
+def _spreads(record: Record) -> Iterator[str]:
+    table = of_kinds(record, "spread")
+    table = table[table["status"] != FIXED].rename(index=label_of)
+    if len(clear := table[table["lower"] > 0]):
+        listed = [f"{name} at {_figure(row)}" for name, row in clear.iterrows()]
+        yield f"People differ, with a spread in {_joined(listed)}."
+    if len(clear) < len(table):
+        others = _joined(list(table.index.drop(clear.index)))
+        yield f"The data do not show that they differ in {others}."
 
 
 def _short(value: float) -> str:

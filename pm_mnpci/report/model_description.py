@@ -54,6 +54,9 @@ def describe(problem: Problem) -> str:
         )
     free = space.moves(space.jacobian(space.generic_point))
     said = {"base": layout.encoding.base, "covariance": layout.spec.covariance}
+    if layout.spec.kernel == "logit":
+        said = {"base": layout.encoding.base, "kernel": "logit"}
+    said |= layout.population.assumptions() | (layout.shares.assumptions() if layout.shares else {})
     said |= about_weights(problem)
     said |= {
         f"levels of {name}": f"{listing(levels)}; the first is the reference"

@@ -19,12 +19,13 @@ from pm_mnpci.report import (
     contour_plots,
     estimation_plots,
     membership_plots,
+    people_plots,
     prediction_plots,
     text,
 )
 from pm_mnpci.report.export import cells
 from pm_mnpci.report.findings import findings
-from pm_mnpci.report.panels import Panel, svg
+from pm_mnpci.report.panels import Panel, by_class, svg
 from pm_mnpci.report.probe import Probe
 
 _MOST_CONTOURS, _MOST_ELASTICITIES, _LONG_TABLE = 3, 100, 30
@@ -114,7 +115,6 @@ def _scenario(record: Record, changes: Sequence[str]) -> Iterator[Section]:
 
 
 def _choquet(record: Record) -> Iterator[Section]:
-    probe = Probe(record)
     yield Section(
         "Importance and interactions",
         "Importance follows the differences that people faced. A Shapley value is a share of the "
@@ -122,21 +122,27 @@ def _choquet(record: Record) -> Iterator[Section]:
         "of two substitutes, either will do.",
         [
             *capacity_plots.importance(of_fit(record)),
-            *capacity_plots.shapley(record),
-            *capacity_plots.interactions(record),
+            *by_class(record, capacity_plots.shapley),
+            *by_class(record, capacity_plots.interactions),
         ],
     )
     yield Section(
         "Memberships",
         "How good each value of an attribute is held to be: 1 is better. Where the curve is flat, "
         "a change makes no difference. Grey bars show where the data lie.",
-        membership_plots.memberships(probe),
+        by_class(record, lambda own: membership_plots.memberships(Probe(own))),
     )
     yield Section(
         "Trade-offs",
         "Offers on one contour are equally good. These pairs have the largest estimated "
         "interactions; the other attributes are held at typical values.",
-        contour_plots.strongest_pairs(probe, _MOST_CONTOURS),
+        by_class(record, lambda own: contour_plots.strongest_pairs(Probe(own), _MOST_CONTOURS)),
+    )
+    yield Section(
+        "How people differ",
+        "The shape of each distribution is assumed, and its median and spread are estimated. Other "
+        "plots show the median person. Respondents' own means differ less than people do.",
+        people_plots.all_panels(record),
     )
 
 

@@ -5,7 +5,8 @@ import textwrap
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import zip_longest
 from math import ceil
 
 import matplotlib as mpl
@@ -17,6 +18,7 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.transforms import offset_copy
 
 from pm_mnpci.errors import printable
+from pm_mnpci.record.record import Record
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, PINK, SKY, AMBER = COLOURS = (
@@ -38,6 +40,19 @@ class Panel:
     @property
     def is_wide(self) -> bool:
         return self.width > WIDTH
+
+
+def by_class(record: Record, make: Callable[[Record], list[Panel]]) -> list[Panel]:
+    """With latent classes, each panel once for every class, side by side."""
+    if record.layout.shares is None:
+        return make(record)
+    rows = zip_longest(*map(make, record.classes))
+    return [
+        replace(panel, title=f"Class {c}: {panel.title}")
+        for row in rows
+        for c, panel in enumerate(row, start=1)
+        if panel
+    ]
 
 
 def label(name: object, width: int = 40, lines: int = 2) -> str:
@@ -66,9 +81,11 @@ def legend(axes: Axes, handles: Sequence[Artist], names: Sequence[str], columns:
     )
 
 
-def arranged(panels: Sequence[Panel], make: Callable[..., Figure] = Figure) -> Figure:
-    """The panels in one figure, up to three in a row."""
-    columns = 2 if len(panels) == 4 else min(len(panels), 3)
+def arranged(
+    panels: Sequence[Panel], make: Callable[..., Figure] = Figure, columns: int = 0
+) -> Figure:
+    """The panels in one figure, by default up to three in a row."""
+    columns = columns or (2 if len(panels) == 4 else min(len(panels), 3))
     rows = ceil(len(panels) / columns)
     size = columns * max(x.width for x in panels), rows * max(x.height for x in panels)
     figure = make(figsize=size, layout=ConstrainedLayoutEngine(h_pad=0.1, w_pad=0.1))

@@ -1,6 +1,6 @@
 """`result.plot`: the plots as matplotlib figures."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -18,10 +18,13 @@ from pm_mnpci.report import (
     contour_plots,
     estimation_plots,
     membership_plots,
+    people_plots,
     prediction_plots,
 )
-from pm_mnpci.report.panels import Panel, arranged
+from pm_mnpci.report.panels import Panel, arranged, by_class
 from pm_mnpci.report.probe import Probe
+
+_NOTHING = "There is nothing to plot."
 
 
 class Plots:
@@ -41,17 +44,7 @@ class Plots:
 
         >>> fit.plot.overview().savefig(folder / "overview.png")
         """
-        record = self._choquet()
-        probe, group = Probe(record), record.layout.part(Capacities).groups[0]
-        ranked = capacity_plots.of_group(record, group, "shapley")["estimate"].nlargest(3)
-        panels = [
-            *(capacity_plots.importance(of_fit(record)) or capacity_plots.shapley(record)[:1]),
-            *capacity_plots.interactions(record)[:1],
-            *contour_plots.strongest_pairs(probe, 1),
-        ]
-        for (g,) in ranked.index:
-            panels += membership_plots.memberships(probe, group.attributes[g])[:1]
-        return _figure(panels)
+        return self._of_each_class(_overview)
 
     def importance(self) -> Figure:
         """How much each attribute or term moves the probabilities, as in `Result.importance`.
@@ -68,7 +61,7 @@ class Plots:
         >>> fit.plot.shapley().axes[0].get_title()
         'Shapley values'
         """
-        return _figure(capacity_plots.shapley(self._choquet()))
+        return self._of_each_class(capacity_plots.shapley)
 
     def interactions(self) -> Figure:
         """A map of the pairs' indices, coloured where the interval excludes zero.
@@ -77,7 +70,7 @@ class Plots:
         'Interactions'
         """
         lack = "This model has no interactions. They take two attributes and an `order` above 1."
-        return _figure(capacity_plots.interactions(self._choquet()), lack)
+        return self._of_each_class(capacity_plots.interactions, lack)
 
     def memberships(self, attribute: str | None = None) -> Figure:
         """Membership curves with 95% bands over the attribute's histogram, by each covariate.
@@ -86,7 +79,9 @@ class Plots:
         ['invc', 'invt']
         """
         lack = 'Memberships under "range" depend on the data. Save the result with its data.'
-        return _figure(membership_plots.memberships(Probe(self._choquet()), attribute), lack)
+        return self._of_each_class(
+            lambda x: membership_plots.memberships(Probe(x), attribute), lack
+        )
 
     def indifference(self, x: str, y: str, alternative: str | None = None) -> Figure:
         """Contours of the Choquet utility in two attributes, with the others at their medians.
@@ -94,7 +89,18 @@ class Plots:
         >>> fit.plot.indifference("invc", "invt").axes[0].get_ylabel()
         'invt'
         """
-        return _figure([contour_plots.indifference(Probe(self._choquet()), x, y, alternative)])
+        return self._of_each_class(
+            lambda own: [contour_plots.indifference(Probe(own), x, y, alternative)]
+        )
+
+    def people(self) -> Figure:
+        """How each random parameter is spread between people, and the shares of latent classes.
+
+        >>> mixed.plot.people().axes[0].get_title()
+        'beta[time]'
+        """
+        lack = "In this model everyone is alike. Add [random] or [classes]."
+        return _figure(people_plots.all_panels(self._record), lack)
 
     def effects(self, changes: str | Sequence[str], data: Any = None) -> Figure:
         """The shares before and after the changes of `Result.effects`, and their difference.
@@ -132,15 +138,31 @@ class Plots:
             raise InputError("Only a result of sample() has chains. For a fit, see plot.starts().")
         return _figure(estimation_plots.diagnostics(self._record))
 
-    def _choquet(self) -> Record:
-        if not self._record.layout.part(Capacities).groups:
+    def _of_each_class(self, make: Callable[[Record], list[Panel]], lack: str = _NOTHING) -> Figure:
+        record = self._record
+        if not record.layout.part(Capacities).groups:
             raise InputError("This model has no Choquet part to plot. Add [choquet.attributes].")
-        return self._record
+        return _figure(
+            by_class(record, make), lack, len(record.classes) * bool(record.layout.shares)
+        )
 
 
-def _figure(panels: list[Panel], lack: str = "There is nothing to plot.") -> Figure:
+def _overview(record: Record) -> list[Panel]:
+    probe, group = Probe(record), record.layout.part(Capacities).groups[0]
+    ranked = capacity_plots.of_group(record, group, "shapley")["estimate"].nlargest(3)
+    panels = [
+        *(capacity_plots.importance(of_fit(record)) or capacity_plots.shapley(record)[:1]),
+        *capacity_plots.interactions(record)[:1],
+        *contour_plots.strongest_pairs(probe, 1),
+    ]
+    for (g,) in ranked.index:
+        panels += membership_plots.memberships(probe, group.attributes[g])[:1]
+    return panels
+
+
+def _figure(panels: list[Panel], lack: str = _NOTHING, columns: int = 0) -> Figure:
     from matplotlib import pyplot
 
     if not panels:
         raise InputError(lack)
-    return arranged(panels, pyplot.figure)
+    return arranged(panels, pyplot.figure, columns)

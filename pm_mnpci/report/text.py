@@ -14,11 +14,13 @@ from rich.text import Text
 from pm_mnpci.errors import printable
 from pm_mnpci.parts import KINDS
 from pm_mnpci.parts.memberships.attributes import Memberships
-from pm_mnpci.parts.shared.kinds import kind_of
+from pm_mnpci.parts.shared.kinds import class_of, kind_of
 from pm_mnpci.record.record import Record
-from pm_mnpci.report import estimate_tables
+from pm_mnpci.report import estimate_tables, people_tables
+from pm_mnpci.spec.specification import Spec
 
 WIDTH = 100
+_LIMITS = {"lower": "lower 95%", "upper": "upper 95%"}
 _RULED_HEADER = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
 METHODS = {"mle": "maximum likelihood", "map": "maximum a posteriori", "nuts": "NUTS"}
 IMPORTANCE = "Importance (each column's share of the change in probability when it is levelled)"
@@ -73,11 +75,16 @@ def warnings_text(warnings: tuple[str, ...]) -> str:
     return "\n".join(["Warnings", *(paragraph(text, "  ! ") for text in warnings)])
 
 
+def _family(spec: Spec) -> str:
+    words = ["latent-class"] * (spec.n_classes > 1) + ["mixed"] * bool(spec.random)
+    name = " ".join([*words, *["Choquet"] * bool(spec.choquet)] or ["multinomial"])
+    return f"{name[0].upper()}{name[1:]} {spec.kernel}"
+
+
 def headline(record: Record) -> list[str]:
     """The verdict, the size of the problem, and the figures of fit."""
     facts, criteria = record.facts, record.criteria
     verdict = "converged" if facts.converged else "NOT CONVERGED"
-    family = "Choquet probit" if record.layout.spec.choquet else "Multinomial probit"
     value = "not finite" if facts.log_likelihood is None else f"{facts.log_likelihood:.3f}"
     figures, counted = [f"log-likelihood {value}"], ""
     if record.layout.spec.weight_kind == "counts":
@@ -90,7 +97,7 @@ def headline(record: Record) -> list[str]:
         if criteria[key] is not None:
             figures.append(f"{label} {criteria[key]:.{digits}f}")
     return [
-        f"{family} by {METHODS[facts.method]}: {verdict}",
+        f"{_family(record.layout.spec)} by {METHODS[facts.method]}: {verdict}",
         f"{facts.n_situations:,} situations{counted}, {facts.n_parameters} free parameters",
         ", ".join(figures),
     ]
@@ -100,14 +107,20 @@ def sections(record: Record) -> dict[str, pd.DataFrame]:
     """The tables of estimates, by title."""
     found = {}
     if (importance := estimate_tables.importance_table(record)) is not None:
-        found[IMPORTANCE] = importance.rename(columns={"lower": "lower 95%", "upper": "upper 95%"})
+        found[IMPORTANCE] = importance.rename(columns=_LIMITS)
     for title in dict.fromkeys(kind.title for kind in KINDS.values() if kind.title):
         kinds = (kind.name for kind in KINDS.values() if kind.title == title)
-        table = estimate_tables.of_kinds(record, *kinds).rename(
-            columns={"lower": "lower 95%", "upper": "upper 95%"}
-        )
-        if len(table):
-            found[title] = table if (table["status"] != "").any() else table.drop(columns="status")
+        table = estimate_tables.of_kinds(record, *kinds)
+        shared = table[[class_of(name) is None for name in table.index]].rename(columns=_LIMITS)
+        parts = {title: shared}
+        if len(shared) < len(table):
+            by_class = people_tables.side_by_side(table, len(record.classes))
+            parts = {f"{title}, by class": by_class, f"{title}, shared": shared}
+        for name, own in parts.items():
+            if len(own):
+                found[name] = own if (own["status"] != "").any() else own.drop(columns="status")
+    if len(between := people_tables.between_people(record)):
+        found["Random parameters, by percentile of people"] = between
     moving = [x.name for x in record.layout.part(Memberships).sets if x.has_covariates]
     if record.data is not None and moving:
         spread = estimate_tables.cutoff_distribution(record, (10, 25, 50, 75, 90))

@@ -22,6 +22,7 @@ class Encoding(Frozen):
     knots: Table[tuple[tuple[float, ...], ...]] = Field(default_factory=dict)  # for each curve
     factors: Table[tuple[str, ...]] = Field(default_factory=dict)  # the columns of a term `a:b`
     traits: Names = ()  # those of them that describe the person, beside one that does not
+    by_ghk: bool = False  # whether independent errors are simulated too, as before format 3
 
     @property
     def categories(self) -> dict[str, tuple[str, ...]]:

@@ -14,6 +14,8 @@ MAX_ATTRIBUTES = 30  # in the Choquet part
 MAX_LEVELS = 200  # of a text column that becomes dummies, or of an ordered attribute
 MAX_LEARNED_LEVELS = 20  # whose order is learned: each swap of two costs a fit
 MAX_KNOTS = 15
+MAX_RANDOM = 30  # parameters that differ between people
+MAX_CLASSES = 10
 
 MAX_COUNTED_CHOICES = 20_000_000  # where counts are drawn or resampled one by one
 

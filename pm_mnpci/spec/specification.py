@@ -4,11 +4,12 @@ import os
 from pathlib import Path, PureWindowsPath
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from pm_mnpci.errors import InputError
 from pm_mnpci.spec.data_keys import DataSpec
 from pm_mnpci.spec.frozen import Frozen, Names, Table
+from pm_mnpci.spec.people_keys import Classes, Random
 from pm_mnpci.spec.priors import Priors
 from pm_mnpci.spec.simulation import Simulation
 from pm_mnpci.spec.toml_reader import read_toml
@@ -63,10 +64,35 @@ class Spec(Frozen):
     priors: Priors = Priors()
     estimation: Estimation = Estimation()
     simulation: Simulation | None = None
+    kernel: Literal["probit", "logit"] = "probit"
+    random: Random | None = None
+    classes: Classes | None = None
 
     if TYPE_CHECKING:
 
         def __init__(self, /, **settings: Any) -> None: ...
+
+    @model_validator(mode="after")
+    def _keys_agree(self) -> Self:
+        if self.kernel == "logit" and self.covariance != "iid":
+            raise ValueError(
+                f'A logit has independent errors, so it takes no covariance = "{self.covariance}". '
+                'Remove that, or set kernel = "probit".'
+            )
+        if self.random and self.estimation.integration != "lattice":
+            raise ValueError(
+                'With [random], each person has their own points, so integration = "halton" does '
+                "not apply. Remove it from [estimation]."
+            )
+        return self
+
+    @property
+    def n_classes(self) -> int:
+        return self.classes.count if self.classes else 1
+
+    @property
+    def people_differ(self) -> bool:
+        return self.random is not None or self.n_classes > 1
 
     @property
     def correlated(self) -> bool:

@@ -8,6 +8,7 @@ from numpy import ndarray
 
 from pm_mnpci.data import ChoiceData, read_like, spec_of, with_weights
 from pm_mnpci.prediction.simulated_choices import simulate
+from pm_mnpci.problem.classes import class_space
 from pm_mnpci.problem.layout import Layout
 from pm_mnpci.problem.named_values import values_from_names
 from pm_mnpci.problem.space import Space
@@ -55,7 +56,11 @@ class Population:
         design, rng = self.simulation, self._stream(number, _COLUMNS)
         shape = design.situations or 0, len(design.alternatives)
         columns = {x: rng.uniform(*design.uniform[x], shape) for x in sorted(design.uniform)}
-        return with_derived(self.spec, ChoiceData.from_arrays(design.alternatives, columns))
+        people = None
+        if design.respondents:
+            people = np.arange(shape[0]) * design.respondents // shape[0]
+        data = ChoiceData.from_arrays(design.alternatives, columns, respondents=people)
+        return with_derived(self.spec, data)
 
     def _stream(self, number: int, purpose: int) -> np.random.Generator:
         return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(number, purpose)))
@@ -68,4 +73,4 @@ def with_derived(spec: Spec, data: ChoiceData) -> ChoiceData:
 
 def space_of(spec: Spec, data: ChoiceData) -> Space:
     layout = Layout.of(spec.replace(data=spec_of(data)), data)
-    return Space(layout, layout.design(data))
+    return class_space.space_of(layout, layout.design(data))

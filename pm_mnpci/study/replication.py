@@ -55,7 +55,7 @@ def _figures(plan: Plan, recipe: Recipe, sample: Sample) -> dict[str, Any]:
     changes = plan.population.simulation.changes if usable else ()
     return {
         "converged": facts.converged,
-        "singular": usable and record.layout.errors.is_singular(record.estimate.values),
+        "singular": usable and record.layout.errors.is_singular(record.classes[0].estimate.values),
         "log_likelihood": facts.log_likelihood,
         "aic": record.criteria["aic"],
         "warnings": facts.warnings,

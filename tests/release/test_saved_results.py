@@ -11,6 +11,7 @@ from tests.release.observing import FIXTURES, SAVED, pinned
 
 # Probabilities are worked out in single precision, and slopes from differences.
 COMPUTED = {"relative": 1e-3, "absolute": 2e-5}
+AVERAGED = ("estimate", "base", "scenario", "change")
 
 
 def test_the_fixtures_are_as_the_release_left_them():
@@ -28,7 +29,14 @@ def test_tables_and_draws(name):
 
 @pytest.mark.parametrize("name", SAVED)
 def test_predictions_and_effects(name):
-    assert losses(pinned(name)["computed"], observing.computed(name), **COMPUTED) == []
+    old, new = pinned(name)["computed"], observing.computed(name)
+    if "nuts" in name:
+        # The release gave these at the posterior's mean point, which was wrong.
+        for key in [key for key in old if key.startswith(("shares", "effects"))]:
+            cells = old[key]["cells"]
+            averaged = {x: cells.pop(x) for x in AVERAGED if x in cells}
+            assert losses(averaged, new[key]["cells"], absolute=0.01) == []
+    assert losses(old, new, **COMPUTED) == []
 
 
 def test_comparisons():

@@ -13,7 +13,8 @@ from pm_mnpci.parts.shared.kinds import kind_of
 
 # The limits past which sampling has failed. An R-hat above _GOOD_R_HAT only earns a remark.
 _MOST_R_HAT, _GOOD_R_HAT, _LEAST_ESS, _MOST_DIVERGENT = 1.05, 1.01, 100, 0.01
-_STILL_PRIOR = 0.75
+_STILL_PRIOR, _APART = 0.75, 1.5
+_BLANK = dict.fromkeys(["estimate", "std_error", "lower", "upper", "status"], "")
 
 
 def with_diagnostics(table: pd.DataFrame, reported: ndarray) -> pd.DataFrame:
@@ -31,6 +32,13 @@ def with_diagnostics(table: pd.DataFrame, reported: ndarray) -> pd.DataFrame:
         table.loc[free, "r_hat"] = array_stats.rhat(halves)
         table.loc[free, "ess_bulk"] = array_stats.ess(draws, method="bulk")
     return table[["estimate", "std_error", "lower", "upper", "r_hat", "ess_bulk", "status"]]
+
+
+def more_draws_would_help(reported: ndarray) -> bool:
+    """They would not if the chains agree already, or if they sit in different modes."""
+    table = with_diagnostics(pd.DataFrame(_BLANK, range(reported.shape[-1])), reported)
+    worst = table["r_hat"].max()
+    return bool(worst < _APART and (worst > _GOOD_R_HAT or table["ess_bulk"].min() < _LEAST_ESS))
 
 
 def failures(table: pd.DataFrame, reported: ndarray, diverging: ndarray) -> Iterator[str]:

@@ -6,7 +6,6 @@ import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
-from pm_mnpci.estimation.search import starts_report
 from pm_mnpci.estimation.search.stages import Maximum
 from pm_mnpci.execution.tasks import Runner
 from pm_mnpci.problem.likelihood import Likelihood
@@ -20,7 +19,7 @@ _NOTABLE_MOVE = 0.25  # an integration effect worth a warning, in posterior stan
 
 def enough_points(likelihood: Likelihood, found: Maximum, rng: Generator) -> int:
     """The fewest points whose error hardly varies over a normal stand-in for the posterior."""
-    if not likelihood.plan.simulated:
+    if not likelihood.simulated:
         return likelihood.rule.points
     space, objective = likelihood.space, found.objective
     axes = objective.axes(
@@ -35,10 +34,11 @@ def enough_points(likelihood: Likelihood, found: Maximum, rng: Generator) -> int
         quick = likelihood.quick(points)
         return np.array([quick.value(probe) for probe in probes])
 
-    points = 8
+    points = likelihood.quick(8).rule.points
     while (
         points < _MOST_POINTS
-        and _spread(totals(points) - totals(4 * points + 32)) > _ACCEPTABLE_SPREAD
+        and _spread(totals(points) - totals(4 * points + 32 * (not likelihood.placed)))
+        > _ACCEPTABLE_SPREAD
     ):
         points *= 2
     return points
@@ -54,8 +54,8 @@ def _compare(
 ) -> tuple[list[ndarray], list[float]]:
     pointwise, log_ratios = [], []
     for parameters in rows:
-        weighted = accurate.pointwise(parameters) * accurate.weights
-        log_ratios.append(weighted.sum() - quick.value(parameters) if quick.plan.simulated else 0.0)
+        weighted = accurate.pointwise(parameters) * accurate.term_weights
+        log_ratios.append(weighted.sum() - quick.value(parameters) if quick.simulated else 0.0)
         if keep:
             pointwise.append(weighted.astype(np.float32))
     return pointwise, log_ratios
@@ -71,7 +71,7 @@ def recheck(
 ) -> tuple[ndarray | None, str, list[str]]:
     """The pointwise log-likelihood, and what importance weights say of the few points."""
     rows, notes = parameters.reshape(-1, parameters.shape[-1]), []
-    keep = len(rows) * len(quick) <= MOST_POINTWISE
+    keep = len(rows) * len(quick.term_rows) <= MOST_POINTWISE
     if not keep:
         stride = -(-len(rows) // 200)
         rows, reported = rows[::stride], reported.reshape(len(rows), -1)[::stride]
@@ -84,10 +84,10 @@ def recheck(
     )
     pointwise = None
     if keep:
-        pointwise = problem.unsorted(np.array([row for piece in pieces for row in piece[0]]))
+        pointwise = problem.by_person(np.array([row for piece in pieces for row in piece[0]]))
         pointwise = pointwise.reshape(*parameters.shape[:2], -1)
-    if not quick.plan.simulated:
-        return pointwise, starts_report.EXACT, notes
+    if not quick.simulated:
+        return pointwise, quick.integration, notes
     log_ratios = np.concatenate([piece[1] for piece in pieces])
     weights = np.exp(log_ratios - log_ratios.max())
     draws = reported.reshape(len(rows), -1)
@@ -107,6 +107,6 @@ def recheck(
         )
     return (
         pointwise,
-        f"GHK with {quick.rule.points} {quick.rule.kind} points; by importance weights, {said}",
+        f"{quick.integration}; by importance weights, {said}",
         notes,
     )

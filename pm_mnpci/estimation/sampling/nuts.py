@@ -57,6 +57,7 @@ class Chains:
     positions: ndarray  # [chain, draw, coordinate]
     statistics: dict[str, ndarray]
     interruption: str | None = None  # what Ctrl-C left of them, in words
+    ends: ndarray | None = None  # each chain's last place, in the sampler's coordinates
 
 
 # One chain's positions and statistics, each along its draws, under the sampler's own names.

@@ -14,7 +14,7 @@ from pm_mnpci.estimation.sampling import diagnostics
 from pm_mnpci.estimation.sampling.integration_points import enough_points, recheck
 from pm_mnpci.estimation.sampling.nuts import Chains, Sampling
 from pm_mnpci.estimation.sampling.prior_draws import prior_draws
-from pm_mnpci.estimation.sampling.tuning import main_run, pilot
+from pm_mnpci.estimation.sampling.tuning import main_run, pilot, prolonged
 from pm_mnpci.estimation.search import arrangements, starts_report
 from pm_mnpci.estimation.search.multistart import distinct_leaders
 from pm_mnpci.estimation.search.stages import INTERRUPTED, Maximum, Options, find_maximum
@@ -57,9 +57,36 @@ def estimate_posterior(
     build = partial(flat_models.unconstrained_model, quick, prior)
     starts = _starts(found, mapping, sampling.chains, rng)
     mapping, starts = pilot(build, mapping, starts, sampling, seed)
-    chains = main_run(build, mapping, starts, sampling, seed, runner.progress.end())
+    shown = runner.progress.end()
+    chains = main_run(build, mapping, starts, sampling, seed, shown)
+    if "draws" not in sampling.model_fields_set:
+        space = problem.space
+
+        def run(places: list[ndarray], draws: int) -> Chains:
+            longer = sampling.model_copy(update={"draws": draws})
+            return main_run(build, mapping, places, longer, seed + draws, shown)
+
+        def enough(chains: Chains) -> bool:
+            reported = _values(found, chains) @ space.quantities.matrix[space.varying].T
+            return not diagnostics.more_draws_would_help(reported)
+
+        chains = prolonged(chains, run, enough)
     with finishing("Summing up the draws."):
         return _summed_up(problem, sampling, seed, runner, found, tuned, quick, chains)
+
+
+def _in_order(found: Maximum, chains: Chains) -> ndarray:
+    """A chain may swap latent classes, so each draw's are matched with the maximum's."""
+    space = found.problem.space
+    if space.layout.shares is None:
+        return chains.positions
+    matched = np.apply_along_axis(space.in_order, -1, chains.positions, found.parameters)
+    by_share = space.in_order(matched.mean(axis=(0, 1)))
+    return np.apply_along_axis(space.in_order, -1, matched, by_share)
+
+
+def _values(found: Maximum, chains: Chains) -> ndarray:
+    return np.apply_along_axis(found.problem.space.values, -1, _in_order(found, chains))
 
 
 def _summed_up(
@@ -72,9 +99,8 @@ def _summed_up(
     quick: Likelihood,
     chains: Chains,
 ) -> Estimate:
-    space, parameters = problem.space, chains.positions
-    draws = np.apply_along_axis(space.values, -1, parameters)
-    values, reported = draws.mean(axis=(0, 1)), draws @ space.quantities.matrix.T
+    space, parameters, draws = problem.space, chains.positions, _values(found, chains)
+    values, reported = space.completed(draws.mean(axis=(0, 1))), draws @ space.quantities.matrix.T
     centre = space.parameters(values)
 
     table = intervals.with_percentiles(intervals.point_table(space, centre, values), space, draws)
@@ -93,12 +119,15 @@ def _summed_up(
         checked = None, "not checked", []
         failures.append("The check of the draws was interrupted, so there is no LOO.")
     pointwise, integration, notes = checked
+    at_centre = tuned.tuned(centre) if tuned.placed else tuned
     notes += [
         *(() if failures else diagnostics.remarks(table, diverging)),
         *diagnostics.still_prior(
             table, reported, prior_draws(space, 300, seed) @ space.quantities.matrix.T
         ),
         *fit_warnings.about_posterior(space, centre, table),
+        *at_centre.remarks(centre),
+        *fit_warnings.about_points(at_centre.quick(quick.rule.points), centre),
         *arrangements.doubts(found.trials),
         *_about_sample(problem),
     ]
@@ -141,11 +170,11 @@ def _summed_up(
 
 def _about_sample(problem: Problem) -> list[str]:
     notes = []
-    if problem.data.respondents is not None:
+    if problem.data.respondents is not None and not problem.likelihood.by_people:
         notes.append(
             "The posterior treats a respondent's repeated choices as independent, so its "
-            "intervals may be too narrow. Clustered errors and the bootstrap of a maximum "
-            "likelihood fit allow for that."
+            "intervals may be too narrow. Let people differ, with [random] or [classes]. Clustered "
+            "errors and the bootstrap of a maximum likelihood fit also allow for that."
         )
     if (effect := problem.weights.design_effect) > 1.05:
         notes.append(
@@ -158,5 +187,6 @@ def _about_sample(problem: Problem) -> list[str]:
 def _starts(found: Maximum, mapping: Whitened, chains: int, rng: Generator) -> list[ndarray]:
     leaders = distinct_leaders(found.outcomes, mapping.space, chains)
     good = [x.parameters for x in leaders if x.value >= leaders[0].value - _GOOD_MAXIMUM]
+    good = [mapping.space.in_order(point, good[0]) for point in good]
     positions = [mapping.inverse(good[chain % len(good)], _MARGIN) for chain in range(chains)]
     return [position + 0.5 * rng.standard_normal(mapping.size) for position in positions]

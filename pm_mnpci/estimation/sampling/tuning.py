@@ -17,6 +17,8 @@ from pm_mnpci.problem.unconstrained import Whitened
 Build = Callable[[Whitened], pm.Model]
 # The pilot's coordinates count as this many draws, which decides where it has too few of its own.
 _TRUST = 3.0
+MOST_DRAWS = 3200  # in each chain, when the user names no number
+_CUT_SHORT = "Sampling was interrupted while it went on. The result keeps the draws before that."
 
 
 def pilot(
@@ -58,7 +60,31 @@ def main_run(
     )
     with finishing("Collecting the chains."):
         parameters = np.apply_along_axis(lambda z: mapping(z)[0], -1, chains.positions)
-    return replace(chains, positions=parameters)
+    return replace(chains, positions=parameters, ends=chains.positions[:, -1])
+
+
+def prolonged(
+    chains: Chains, run: Callable[[list[ndarray], int], Chains], enough: Callable[[Chains], bool]
+) -> Chains:
+    """Double the draws until they are `enough`. `run` goes on from some places, for so many more.
+
+    Ctrl-C keeps the draws of the runs that had finished.
+    """
+    while not (chains.interruption or chains.positions.shape[1] >= MOST_DRAWS or enough(chains)):
+        assert chains.ends is not None
+        try:
+            more = run(list(chains.ends), chains.positions.shape[1])
+        except KeyboardInterrupt:
+            more = None
+        if more is None or more.interruption:
+            return replace(chains, interruption=_CUT_SHORT)
+        statistics = {
+            name: np.concatenate([own, more.statistics[name]], axis=1)
+            for name, own in chains.statistics.items()
+        }
+        positions = np.concatenate([chains.positions, more.positions], axis=1)
+        chains = Chains(positions, statistics, None, more.ends)
+    return chains
 
 
 def _final_tuning(sampling: Sampling) -> int:

@@ -36,14 +36,12 @@ def subsampled(objective: Objective, rng: Generator) -> Objective:
     likelihood = objective.likelihood
     if len(likelihood) <= 2 * _MOST_SITUATIONS:
         return objective
-    return objective.on(
-        likelihood.take(np.sort(rng.choice(len(likelihood), _MOST_SITUATIONS, replace=False)))
-    )
+    return objective.on(likelihood.subsample(_MOST_SITUATIONS, rng))
 
 
 def needs_anchor(objective: Objective) -> bool:
-    space = objective.space
-    return objective.likelihood.plan.simulated and bool(space.noisy and space.kinks)
+    space, likelihood = objective.space, objective.likelihood
+    return likelihood.simulated and not likelihood.placed and bool(space.noisy and space.kinks)
 
 
 def coarse_version(objective: Objective, anchor: ndarray | None = None) -> Objective:

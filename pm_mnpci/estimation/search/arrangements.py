@@ -8,7 +8,7 @@ import numpy as np
 from numpy import ndarray
 
 from pm_mnpci.estimation.objective import Objective, Solution
-from pm_mnpci.estimation.search.multistart import fresh_start, short_search
+from pm_mnpci.estimation.search.multistart import short_search
 from pm_mnpci.execution.tasks import Runner
 from pm_mnpci.parts.shared.interface import Rearrangement
 from pm_mnpci.problem.problem import Problem
@@ -46,7 +46,7 @@ class _Refit:
             self.problem.arranged(tried.arrangement),
         )
         start = problem.space.nearest(problem.space.parameters(tried.values))
-        fresh = [fresh_start(problem.space, start, rng) for _ in range(_FRESH_STARTS)]
+        fresh = [problem.space.fresh_start(start, rng) for _ in range(_FRESH_STARTS)]
         objective = self.objective(problem)
         solution = short_search(objective, [start, *fresh], rng)[0]
         return Solution(solution.parameters, objective(solution.parameters)[0])

@@ -18,6 +18,7 @@ from pm_mnpci.estimation.convergence import settle
 from pm_mnpci.estimation.objective import Objective, Solution
 from pm_mnpci.estimation.optimisers import climb
 from pm_mnpci.estimation.search import approximation
+from pm_mnpci.estimation.search.placing_points import NEARBY_GAIN, approach, lifted
 from pm_mnpci.execution.tasks import Runner
 from pm_mnpci.parts.shared.interface import Move, Start
 from pm_mnpci.problem.space import Space
@@ -45,11 +46,22 @@ class Climber:
         self.rounded = self.exact.on(rounding=_ROUNDING)
 
     def __call__(self, start: Start) -> Outcome:
-        point = self._most_promising(start.candidates)
-        if start.rounded_first:
-            point = climb(self.rounded, point, 10, 0.1).parameters
-        solution = climb(self.exact, point, 25, 0.01)
-        return Outcome(solution.parameters, solution.value, start.origin)
+        space = self.exact.space
+        point = lifted(space, self._most_promising(start.candidates), 0.2)
+        if self.exact.likelihood.placed and (space.layout.shares or not space.kinks):
+            solution = self._from_afar(point)
+        else:
+            if start.rounded_first:
+                point = climb(self.rounded, point, 10, 0.1).parameters
+            solution = climb(self.exact, point, 40 if space.layout.shares else 25, 0.01)
+        return Outcome(space.in_order(solution.parameters), solution.value, start.origin)
+
+    def _from_afar(self, point: ndarray) -> Solution:
+        """On its own points. Starts that reach one maximum agree in value only on common ones."""
+        placed, own = approach(self.exact, point)
+        if self.exact(own.parameters)[0] < own.value - 3 * NEARBY_GAIN:
+            return climb(placed, own.parameters, 15, 0.01)
+        return climb(self.exact, own.parameters, 15, 0.01)
 
     def _most_promising(self, candidates: list[ndarray]) -> ndarray:
         """By each one's value, plus most of a Newton step's gain in the smooth parameters."""
@@ -76,26 +88,36 @@ class Search:
         self._rng, self._runner, self.outcomes = rng, runner, outcomes
 
     def explore(self, given: Sequence[Start], effort: float) -> None:
-        space, base = self._space, self._rough_fit()
+        space, base = self._space, self._rough_fit(given)
         points = min(len(space.kinks), 24)
-        count = ceil(effort * (12 + points / 2 if points else 3 + 3 * bool(space.noisy)))
+        count = ceil(effort * (12 + points / 2 if space.rugged else 3 + 3 * bool(space.noisy)))
         self._runner.progress.begin("Trying starts", count + len(given) + 1)
         drawn = [
-            Start("random", [fresh_start(space, base, self._rng)], points > 0) for _ in range(count)
+            Start("random", [space.fresh_start(base, self._rng)], points > 0) for _ in range(count)
         ]
         self._run([*given, Start("neutral", [base], points > 0), *drawn])
-        if points and effort > 0:
-            self._vary(ceil(effort * np.clip(len(_all_moves(space)) / _FOR_BEST, 6, 12)))
+        if space.rugged and effort > 0:
+            self._vary(ceil(effort * np.clip(len(space.moves_for_search()) / _FOR_BEST, 6, 12)))
 
     def leaders(self, count: int, apart: float = 0.1) -> list[Outcome]:
         return distinct_leaders(self.outcomes, self._space, count, apart)
 
-    def _rough_fit(self) -> ndarray:
-        """It gives all starts what they share, and GHK the order of the rivals."""
+    def _rough_fit(self, given: Sequence[Start]) -> ndarray:
+        """It gives all starts what they share, and the integration points their order or place."""
         space, rounded = self._space, self._climber.rounded
         base = space.nearest(space.neutral)
-        rough = climb(rounded, climb(rounded, base, 10, 0.1).parameters, 10, 0.1).parameters
-        if self._objective.likelihood.plan.simulated:
+        if space.layout.shares and given:  # classes grow from the fit of one class fewer
+            base = rough = given[-1].candidates[0]
+        elif rounded.likelihood.placed:
+            start = lifted(space, given[-1].candidates[0], 0.5) if given else base
+            placed, solution = approach(self._climber.exact, start)
+            rough = solution.parameters
+            self._objective = self._objective.on(
+                self._objective.likelihood.placed_as(placed.likelihood)
+            )
+        else:
+            rough = climb(rounded, climb(rounded, base, 10, 0.1).parameters, 10, 0.1).parameters
+        if self._objective.likelihood.simulated:
             self._objective = self._objective.on(self._objective.likelihood.tuned(rough))
             self._climber = Climber(self._objective)
         for part in space.parts:
@@ -118,7 +140,8 @@ class Search:
         self._runner.progress.begin("Varying the best", _MOST_PATIENCE * patience * _ROUND)
         for _ in range(_MOST_PATIENCE * patience):
             stale = self.leaders(1)[0].value > self._anchored_at + _STALE_ANCHOR
-            if stale and approximation.needs_anchor(self._objective):
+            objective = self._objective
+            if stale and (approximation.needs_anchor(objective) or objective.likelihood.placed):
                 self._anchor()
             # Far-apart leaders get turns too: the best maximum may lie beside a poor-looking one.
             leaders, distant = self.leaders(12), self.leaders(5, apart=0.4)
@@ -174,23 +197,14 @@ def short_search(
         best = max(solutions, key=lambda solution: solution.value).parameters
     else:
         best = climb(objective, best, 20, 0.1).parameters
+    if objective.likelihood.placed:
+        objective = objective.on(objective.likelihood.tuned(best))
     return settle(objective, best, tolerance=1e-3)
-
-
-def fresh_start(space: Space, base: ndarray, rng: Generator) -> ndarray:
-    start = base.copy()
-    for part in sorted(space.parts, key=lambda part: part.turn):
-        part.draw_start(space, start, rng)
-    return space.nearest(start)
-
-
-def _all_moves(space: Space) -> list[Move]:
-    return [move for part in space.parts for move in part.moves(space)]
 
 
 def shuffled_moves(space: Space, rng: Generator) -> Iterator[Move]:
     """Every move of every part in random order, then all again, without end."""
-    deck = _all_moves(space)
+    deck = space.moves_for_search()
     while deck:
         yield from (deck[k] for k in rng.permutation(len(deck)))
 
@@ -200,7 +214,7 @@ def distinct_leaders(
 ) -> list[Outcome]:
     """The best outcomes that differ from each other by `apart` units in some parameter."""
     found: list[Outcome] = []
-    telling = space.kinks or slice(None)
+    telling = space.kinks if space.kinks and not space.layout.shares else slice(None)
     for outcome in sorted(outcomes, key=lambda outcome: -outcome.value):
         gaps = (np.abs(outcome.parameters - other.parameters) / space.unit for other in found)
         if (np.isfinite(outcome.value) or not found) and all(

@@ -2,6 +2,7 @@
 
 from pm_mnpci.errors import InputError
 from pm_mnpci.parts.shared.interface import Simpler
+from pm_mnpci.parts.shared.kinds import without_class
 from pm_mnpci.problem.problem import Problem
 from pm_mnpci.spec.specification import Parameters, Spec
 
@@ -33,7 +34,8 @@ def _restricted_alike(problem: Problem, spec: Spec) -> Problem | None:
     known = set(free.space.quantities.names if free else quantities.names)
 
     def kept(name: str) -> bool:
-        return quantities.names[quantities.index(name, "parameters")] in known
+        meant = quantities.meant(name, "parameters")
+        return meant[0] in known or (len(meant) > 1 and without_class(meant[0]) in known)
 
     fixed = {name: value for name, value in given.fixed.items() if kept(name)}
     equal = [names for names in given.equal if all(map(kept, names))]

@@ -17,12 +17,15 @@ from pm_mnpci.estimation.search.arrangements import WORTH_CHANGING, Trial, try_o
 from pm_mnpci.estimation.search.multistart import Outcome, Search
 from pm_mnpci.execution.tasks import Runner
 from pm_mnpci.parts.shared.interface import Simpler, Start
+from pm_mnpci.problem.likelihood import Likelihood
 from pm_mnpci.problem.log_prior import LogPrior
 from pm_mnpci.problem.problem import Problem
 from pm_mnpci.problem.unconstrained import Parameterisation
 
 INTERRUPTED = "the search was interrupted"
-_MOST_POINTS = 1024
+_MOST_POINTS, _MOST_PLACED_POINTS = 1024, 4096
+# Each climb over people's points is dear, and the model without them has done some of the search.
+_SHARE_WITH_PEOPLE = 0.4
 _WORTH_REFINING = 3.0
 _MOST_REARRANGEMENTS = 40
 
@@ -88,18 +91,32 @@ def find_maximum(
     return found
 
 
+def placed_at_mode(problem: Problem, runner: Runner) -> Likelihood:
+    """The likelihood on as many points as the posterior's mode needs, and placed for it."""
+    found = find_maximum(problem, Options(0.25, penalised=True, learning=False), runner)
+    if found.failure == INTERRUPTED:
+        raise KeyboardInterrupt
+    return found.objective.likelihood
+
+
 def _search(
     problem: Problem, options: Options, runner: Runner, polished: bool, given: list[Start]
 ) -> Maximum:
     objective = objective_of(problem, options)
     found = Maximum(problem, objective, problem.space.nearest(problem.space.neutral))
     search = Search(objective, np.random.default_rng(options.seed), runner, found.outcomes)
+    # Classes that start alike stay alike, so they always need a start of their own.
+    options = (
+        replace(options, effort=max(options.effort, 0.1)) if problem.layout.shares else options
+    )
     try:
         cases = special_cases.to_start_from(problem) if options.effort > 0 else []
         given = [*given, *_given_starts(problem, cases, options, runner, found)]
         share = (
             min((case.effort_left for _, case in cases), default=1) if problem.space.kinks else 1
         )
+        if problem.likelihood.placed and problem.space.kinks:
+            share *= _SHARE_WITH_PEOPLE
         search.explore(given, options.effort * share)
         found.parameters = search.leaders(1)[0].parameters
         if polished:
@@ -143,7 +160,7 @@ def refined(objective: Objective, start: ndarray) -> Solution:
     if objective.space.kinks:  # SLSQP stalls at kinks, and a fresh start often gets past them
         solution = climb(objective, solution.parameters, 15, 2e-3, ridge=1.0)
     likelihood = objective.likelihood
-    if not likelihood.plan.simulated:
+    if not likelihood.simulated:
         return solution
     rule = replace(likelihood.rule, points=8 * likelihood.rule.points)
     judge = replace(likelihood.tuned(solution.parameters), rule=rule)
@@ -185,19 +202,22 @@ def _refine(
 
 def _finish(found: Maximum, problem: Problem, runner: Runner) -> None:
     runner.progress.begin("Checking the maximum")
+    if found.objective.likelihood.placed:
+        found.objective = found.objective.on(found.objective.likelihood.tuned(found.parameters))
     while True:
         solution, failure = settle(found.objective, found.parameters)
-        found.parameters = solution.parameters
+        found.parameters = problem.space.in_order(solution.parameters)
+        if found.parameters is not solution.parameters:
+            found.objective = found.objective.on(found.objective.likelihood.tuned(found.parameters))
+            solution, failure = settle(found.objective, found.parameters)
+            found.parameters = solution.parameters
         found.precision = measure(found.objective, solution.parameters)
         likelihood = found.objective.likelihood
         excess = found.precision.move / ACCEPTABLE_MOVE
-        if (
-            not excess > 1
-            or problem.spec.estimation.points
-            or likelihood.rule.points >= _MOST_POINTS
-        ):
+        most = _MOST_PLACED_POINTS if likelihood.placed else _MOST_POINTS
+        if not excess > 1 or problem.spec.estimation.points or likelihood.rule.points >= most:
             found.failure = failure
             return
-        points = min(likelihood.rule.points * (2 if excess < 1.6 else 4), _MOST_POINTS)
+        points = min(likelihood.rule.points * (2 if excess < 1.6 else 4), most)
         rule = replace(likelihood.rule, points=points)
         found.objective = found.objective.on(likelihood.tuned(solution.parameters), rule=rule)

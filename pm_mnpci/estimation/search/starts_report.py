@@ -12,7 +12,6 @@ from pm_mnpci.estimation.search.stages import Maximum
 from pm_mnpci.parts.shared.kinds import UNIDENTIFIED
 from pm_mnpci.problem.problem import Problem
 
-EXACT = "exact, as no situation has more than three alternatives"
 _CLOSE_RIVAL = 2.0
 
 
@@ -37,14 +36,10 @@ def starts_table(found: Maximum) -> pd.DataFrame:
 
 
 def about_search(found: Maximum, starts: pd.DataFrame) -> dict[str, str]:
-    rule, precision = found.objective.likelihood.rule, found.precision
-    integration = EXACT
-    if found.objective.likelihood.plan.simulated:
-        integration = f"GHK with {rule.points} {rule.kind} points"
-        if precision is not None:
-            integration += (
-                f"; log-likelihood from {precision.points:,}, error {precision.error:.1g}"
-            )
+    likelihood, precision = found.objective.likelihood, found.precision
+    integration = likelihood.integration
+    if likelihood.simulated and precision is not None:
+        integration += f"; log-likelihood from {precision.points:,}, error {precision.error:.1g}"
     optimiser = "L-BFGS through the simplex maps" if found.objective.parameterisation else "SLSQP"
     reached = int(starts["reached_best"].sum())
     return {
@@ -90,7 +85,8 @@ def _rival(found: Maximum, table: pd.DataFrame) -> Iterator[str]:
     notable = np.fmax(notable, 2 * table["std_error"].to_numpy())
     for solution in found.rivals[1:]:
         gap = found.rivals[0].value - solution.value
-        other = space.quantities.matrix @ space.values(solution.parameters)
+        matched = space.in_order(solution.parameters, found.parameters)
+        other = space.quantities.matrix @ space.values(matched)
         excess = np.abs(other - table["estimate"].to_numpy()) / notable
         if gap < _CLOSE_RIVAL and excess.max() > 1:
             worst, names = int(excess.argmax()), table.index[excess > 1]

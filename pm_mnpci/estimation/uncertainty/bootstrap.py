@@ -30,7 +30,10 @@ class _Replicate:
         if chosen[0] != chosen[1] and any(x.needs_every_choice for x in likelihood.space.parts):
             return None
         solution, failure = short_search(self.objective.on(resampled), self.leaders, rng)
-        return None if failure else likelihood.space.values(solution.parameters)
+        space = likelihood.space
+        return (
+            None if failure else space.values(space.in_order(solution.parameters, self.leaders[0]))
+        )
 
 
 def for_refits(found: Maximum) -> tuple[Objective, list[ndarray]]:

@@ -8,6 +8,7 @@ from scipy import linalg, sparse
 
 from pm_mnpci.errors import InputError
 from pm_mnpci.estimation.objective import Objective
+from pm_mnpci.estimation.search.placing_points import lifted
 from pm_mnpci.problem.problem import Problem
 
 NAMES = {
@@ -18,6 +19,7 @@ NAMES = {
 }
 # With less information than this per unit, a direction is not identified.
 _FLAT = 1e-5
+_NOISE_MARGIN = 3.0  # times what integration error alone would give
 # Difference steps, in standard errors. Short ones would miss the curvature that lives in kinks.
 _SMOOTH_STEP, _KINKED_STEP = 0.02, 1.0
 _FEW_CLUSTERS = 30
@@ -49,7 +51,7 @@ def independent_scores(
     objective: Objective, parameters: ndarray, axes: ndarray, clusters: ndarray | None
 ) -> ndarray:
     """Slopes along `axes` whose outer product is the gradient's variance: a sandwich's meat."""
-    weights = objective.likelihood.design.weights
+    weights = objective.likelihood.design.weights.take(objective.likelihood.term_rows)
     scores = objective.likelihood.scores(parameters) @ axes / objective.weight
     if clusters is None:
         if weights.kind == "counts":  # a row's choices are independent of each other
@@ -73,9 +75,9 @@ def spread(
     basis, held = space.unbound(parameters)
     of_prior = _prior_curvature(objective, parameters, basis)
     information = objective.information(parameters) + of_prior
-    values, vectors = linalg.eigh(basis.T @ information @ basis)
-    known = values > _FLAT
+    values, vectors, known = _directions(objective, parameters, information, basis)
     axes, flat = basis @ (vectors[:, known] / np.sqrt(values[known])), basis @ vectors[:, ~known]
+    flat = np.hstack([flat, _flat_beside_zero(objective, parameters)])
     # Along `axes`, the outer product is the identity.
     curvature, method = np.eye(axes.shape[1]), NAMES[kind]
     if kind != "opg" and known.any():
@@ -113,6 +115,29 @@ def spread(
         else curvature
     )
     return Spread(axes @ root, flat, held, method, tuple(warnings))
+
+
+def _directions(
+    objective: Objective, parameters: ndarray, information: ndarray, basis: ndarray
+) -> tuple[ndarray, ndarray, ndarray]:
+    """The information's eigenvalues and eigenvectors, and which stand out from its noise."""
+    values, vectors = linalg.eigh(basis.T @ information @ basis)
+    noise, directions = objective.likelihood.score_noise(parameters), basis @ vectors
+    noise = np.einsum("pk,pq,qk->k", directions, noise, directions) / objective.weight
+    return values, vectors, values > _FLAT + _NOISE_MARGIN * noise
+
+
+def _flat_beside_zero(objective: Objective, parameters: ndarray) -> ndarray:
+    """Flat directions that lead a `stationary` parameter away from zero, where none can be seen."""
+    space = objective.space
+    point = lifted(space, parameters, 0.5)
+    moved = np.flatnonzero(point != parameters)
+    if objective.prior is not None or not len(moved):
+        return np.empty((len(parameters), 0))
+    objective, basis = objective.on(objective.likelihood.tuned(point)), space.unbound(point)[0]
+    _, vectors, known = _directions(objective, point, objective.information(point), basis)
+    flat = basis @ vectors[:, ~known]
+    return flat[:, (np.abs(flat[moved]) > 0.1 * space.unit[moved, None]).any(axis=0)]
 
 
 def ratio_inflation(

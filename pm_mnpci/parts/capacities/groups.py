@@ -7,6 +7,7 @@ linear in m (Grabisch, 1997).
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations
 from math import comb
 from typing import Any, Self
@@ -116,9 +117,11 @@ class Capacities(Part):
             yield from _of_sets("capacity", group, listed, rows.capacity_rows(listed, sets))
             yield from _of_sets("mobius", group, sets, np.eye(len(sets)))
 
-    def tables(self) -> dict[str, Any]:
+    @cached_property
+    def held(self) -> dict[int, dict[tuple[int, ...], int]]:
+        """By alternative, the position of each set's mass. Sets count among all attributes."""
         attributes = list(self.encoding.applies)
-        held = {
+        return {
             j: {
                 tuple(attributes.index(group.attributes[g]) for g in members): position
                 for members, position in zip(group.sets, group.positions, strict=True)
@@ -126,7 +129,14 @@ class Capacities(Part):
             for group in self.groups
             for j in group.alternatives
         }
-        sets = sorted({s for masses in held.values() for s in masses}, key=lambda s: (len(s), s))
+
+    @cached_property
+    def sets(self) -> list[tuple[int, ...]]:
+        """All that have a mass, in the kernel's order."""
+        return sorted({s for x in self.held.values() for s in x}, key=lambda s: (len(s), s))
+
+    def tables(self) -> dict[str, Any]:
+        held, sets = self.held, self.sets
         row = {members: index for index, members in enumerate(sets)}
         splits = [(row.get(members[:-1], ABSENT), members[-1]) for members in sets]
         alternatives = range(len(self.encoding.alternatives))

@@ -1,6 +1,7 @@
 """Estimating the covariance through its Cholesky factor, in which every constraint is a bound."""
 
 from collections.abc import Iterable, Iterator
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -24,17 +25,21 @@ _RUNAWAY = 100.0
 
 
 class EstimableCovariance(EstimableErrors[ErrorCovariance]):
-    curved, turn, coordinates = True, 2, "the Cholesky factor"
+    turn, coordinates = 2, "the Cholesky factor"
 
     def __init__(self, part: ErrorCovariance, design: Design, given: list[Equation]) -> None:
         super().__init__(part, design, given)
         named = [([p - part.positions[0] for p in x.coefficients], x.target) for x in given]
         fixed = {elements[0]: value for elements, value in named if len(elements) == 1}
         self._structure = Structure(part, fixed, [x for x, _ in named if len(x) > 1])
+        self.estimated = bool(self._structure.free.any())
         self._positions, exact = np.array(part.positions), len(part.others) < 3
         self._least_deviation = _LEAST_DEVIATION_EXACT if exact else _LEAST_DEVIATION_SIMULATED
         (rows, columns), count = part.cells, len(part.others) + 1
         self._cells = rows * count + columns, columns * count + rows, 1.0 * (rows != columns)
+
+    def holds(self, equation: Equation) -> bool:
+        return bool(set(equation.coefficients) & set(self.part.positions))
 
     def equations(self) -> Iterator[Equation]:
         return (Equation.fixing(p, 0.0) for p in self._positions[~self._structure.free])
@@ -60,7 +65,13 @@ class EstimableCovariance(EstimableErrors[ErrorCovariance]):
         except np.linalg.LinAlgError:
             raise InputError("the covariance is not positive definite. Change it.") from None
 
+    @cached_property
+    def _constant(self) -> ndarray:
+        return self.part.of_elements(self._structure.elements(self._structure.centre)[0])
+
     def matrix(self, parameters: ndarray, blend: float) -> tuple[ndarray, ndarray]:
+        if not self.estimated:
+            return self._constant, np.empty((0, 0))
         elements, jacobian = self._structure.elements(parameters[self.part.elements])
         if blend:
             elements += blend * (self._structure.independent - elements)
@@ -94,7 +105,7 @@ class EstimableCovariance(EstimableErrors[ErrorCovariance]):
 
     def noisy(self) -> Iterable[int]:
         """Data say little about a covariance, and the noise is kindest near singularity."""
-        return self.part.positions if self._structure.free.any() else ()
+        return self.part.positions if self.estimated else ()
 
     def sticky(self) -> Iterable[int]:
         return self.part.positions
@@ -106,7 +117,7 @@ class EstimableCovariance(EstimableErrors[ErrorCovariance]):
         start[self.part.elements] = drawn * self._structure.free
 
     def warnings(self, space: SpaceView, parameters: ndarray, table: pd.DataFrame) -> Iterator[str]:
-        if not self._structure.free.any():
+        if not self.estimated:
             return
         part, values = self.part, space.values(parameters)
         remedy = 'Try covariance = "diagonal" or "iid", or a prior with --method map or nuts.'

@@ -11,8 +11,10 @@ import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
+from pm_mnpci.kernels.independent import CORRELATED, INDEPENDENT
 from pm_mnpci.parts.shared.interface import Errors
 from pm_mnpci.parts.shared.kinds import Kind, Quantity
+from pm_mnpci.spec.specification import Spec
 
 # Beyond this, covariances that are 0.5 by structure are left out: they grow as the square.
 _MOST_ALTERNATIVES_LISTED_IN_FULL = 12
@@ -33,8 +35,17 @@ class ErrorCovariance(Errors):
         ),
     )
 
+    @staticmethod
+    def belongs(spec: Spec) -> bool:
+        return spec.kernel == "probit"
+
     def declare(self) -> None:
-        self.others = self.encoding.others
+        self.others, settings = self.encoding.others, self.spec.estimation
+        # Points that the user gives are GHK's, unless they are for random parameters.
+        by_ghk = settings.integration != "lattice" or (settings.points and not self.spec.random)
+        by_ghk = by_ghk or self.encoding.by_ghk
+        by_quadrature = self.spec.covariance == "iid" and len(self.others) > 2 and not by_ghk
+        self.family = INDEPENDENT if by_quadrature else CORRELATED
         count, names = len(self.others), [self.encoding.alternatives[j] for j in self.others]
         self.triangle = np.tril_indices(count)
         if not self.spec.correlated and count > _MOST_ALTERNATIVES_LISTED_IN_FULL:

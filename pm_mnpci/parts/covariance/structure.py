@@ -23,7 +23,7 @@ class Structure:
         self.source[0], self.values = FIXED, self.independent.copy()
         for element, value in fixed.items():
             self._fix(element, value)
-        for tied in _merged(ties):
+        for tied in merged_ties(ties):
             values = [self.values[element] for element in tied if self.source[element] == FIXED]
             if values:
                 for element in tied:
@@ -41,7 +41,9 @@ class Structure:
             np.where(self.source < 0, self.source, listed[self.source.clip(0)]),
             self.values,
         )
-        self._tables = listed, source, held
+        self._tables, self._constant = (listed, source, held), None
+        if not self.free.any():  # with many alternatives, a factorisation is dear
+            self._constant = kernel.elements(0 * self.values, *self._tables)
         self.centre = self._feasible_centre()
 
     def _name(self, element: int) -> str:
@@ -66,7 +68,7 @@ class Structure:
 
     def elements(self, coordinates: ndarray) -> tuple[ndarray, ndarray]:
         """The lower triangle and its Jacobian."""
-        return kernel.elements(np.ascontiguousarray(coordinates), *self._tables)
+        return self._constant or kernel.elements(np.ascontiguousarray(coordinates), *self._tables)
 
     def coordinates(self, elements: ndarray) -> ndarray:
         """The inverse of `elements`. Raises LinAlgError unless the matrix is positive definite."""
@@ -93,7 +95,7 @@ class Structure:
         )
 
 
-def _merged(ties: list[list[int]]) -> list[list[int]]:
+def merged_ties(ties: list[list[int]]) -> list[list[int]]:
     classes: list[set[int]] = []
     for tie in map(set, ties):
         joined = tie.union(*(other for other in classes if other & tie))

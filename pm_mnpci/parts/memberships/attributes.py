@@ -163,6 +163,10 @@ class Memberships(Part):
         )
 
     def tables(self) -> dict[str, Any]:
+        return {"cutoffs": self.cutoff_table({})}
+
+    def cutoff_table(self, further: dict[int, list[Effect]]) -> Cutoffs:
+        """With `further` effects on some cut-offs, by their positions."""
         shape = (len(self.encoding.alternatives), len(self.attributes))
         count = np.full(shape, ABSENT, dtype=np.int64)
         position = np.zeros((*shape, MOST_POINTS), dtype=np.int64)
@@ -179,13 +183,15 @@ class Memberships(Part):
             )
             count[where, g], origin[g] = points, cutoffs.origin
             position[where, g, :points] = cutoffs.positions
-            first[where, g, : points + 1] = np.cumsum([len(effects), *map(len, cutoffs.effects)])
-            effects += cutoffs.all_effects
+            pairs = zip(cutoffs.positions, cutoffs.effects, strict=True)
+            acting = [[*own, *further.get(at, ())] for at, own in pairs]
+            first[where, g, : points + 1] = np.cumsum([len(effects), *map(len, acting)])
+            effects += [effect for own in acting for effect in own]
         shapes = [x.shape if x.shape in FORMS else "increasing" for x in self.attributes.values()]
         forms = np.array([FORMS.index(shape) for shape in shapes], np.int64)
         curved = np.array([attribute.curved for attribute in self.attributes.values()], bool)
         listed = np.array(effects, dtype=np.int64).reshape(-1, 2)
-        return {"cutoffs": Cutoffs(count, position, first, listed, origin, forms, curved)}
+        return Cutoffs(count, position, first, listed, origin, forms, curved)
 
     def column_shapes(self) -> dict[str, tuple[int, ...]]:
         count = len(self.encoding.alternatives)

@@ -22,6 +22,8 @@ class Design:
     columns: Columns
     available: ndarray
     weights: Weights
+    people: ndarray | None = None  # each situation's respondent, if those are known
+    traits: ndarray | None = None  # [situation, column], on which the chance of each class depends
 
     def __len__(self) -> int:
         return len(self.available)
@@ -34,8 +36,11 @@ class Design:
         columns = Columns(
             *(to_blocks(from_blocks(x, len(self))[rows], x.dtype) for x in self.columns)
         )
-        weights = self.weights.take(rows)
-        return replace(self, columns=columns, available=self.available[rows], weights=weights)
+        people, traits = (None if x is None else x[rows] for x in (self.people, self.traits))
+        return replace(
+            self, columns=columns, available=self.available[rows], weights=self.weights.take(rows),
+            people=people, traits=traits,
+        )  # fmt: skip
 
     def in_single_precision(self) -> Self:
         return replace(self, columns=Columns(*(x.astype(np.float32) for x in self.columns)))

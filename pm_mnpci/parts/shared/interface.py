@@ -5,7 +5,7 @@ is that part joined to a sample. Positions always count in the whole model's vec
 that are handed such a vector change their own entries in place.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Generic, NamedTuple, Protocol, Self, TypeVar
 
@@ -108,17 +108,32 @@ class LikelihoodView(Protocol):
     def scores(self, parameters: ndarray) -> ndarray: ...
 
 
+P = TypeVar("P", bound="Part")
+
+
 class Part:
     """Its names, what is reported from them, and what it gives the utility kernel."""
 
     title: ClassVar[str]  # names its variable and its prior in the `pm.Model`
     kinds: ClassVar[tuple[Kind, ...]]
 
-    def __init__(self, spec: Spec, encoding: Encoding, names: list[str]) -> None:
+    def __init__(
+        self, spec: Spec, encoding: Encoding, names: list[str], before: Sequence["Part"] = ()
+    ) -> None:
         """`names` is the whole model's list, to which the part adds its own."""
         self.spec, self.encoding, self.names, first = spec, encoding, names, len(names)
+        self._before = tuple(before)
         self.declare()
         self.positions = list(range(first, len(names)))
+
+    @staticmethod
+    def belongs(spec: Spec) -> bool:
+        """Most parts belong to every model, if only as an empty one."""
+        return True
+
+    def earlier(self, kind: type[P]) -> P:
+        """A part that this one builds on."""
+        return next(part for part in self._before if isinstance(part, kind))
 
     def declare(self) -> None:
         """Call `add` for each parameter."""
@@ -198,14 +213,9 @@ class Part:
         """Take a special case's `values`. Those of the same name are already in `carried`."""
 
 
-P = TypeVar("P", bound=Part)
-
-
 class Estimable(Generic[P]):
     """Its constraints, units, priors, unconstrained map, starts, search moves and warnings."""
 
-    # Whether its values are not linear in its parameters, so that it honours `given` itself.
-    curved: ClassVar[bool] = False
     # What causes its kinks, and the coordinates in which a MAP is a mode, in the user's words.
     kinks_cause: ClassVar[str] = ""
     coordinates: ClassVar[str]
@@ -219,6 +229,10 @@ class Estimable(Generic[P]):
     def __init__(self, part: P, design: Design, given: list[Equation]) -> None:
         """`given` is what `[parameters]` fixes or ties of this part."""
         self.part = part
+
+    def holds(self, equation: Equation) -> bool:
+        """Whether it honours this given equation itself, as those values are not linear."""
+        return False
 
     def regressors(self, design: Design, neutral: ndarray) -> dict[str, ndarray]:
         """Its columns [situation, alternative] in an additive stand-in for the model."""
@@ -290,6 +304,10 @@ class Estimable(Generic[P]):
         """Parameters that the noise of few integration points would carry away."""
         return ()
 
+    def stationary(self) -> Iterable[int]:
+        """Parameters with a floor at zero, where the likelihood's slope in them vanishes."""
+        return ()
+
     def sticky(self) -> Iterable[int]:
         """Parameters whose extreme values would hold a climb in place after another part's move."""
         return ()
@@ -320,6 +338,8 @@ class Estimable(Generic[P]):
 class Errors(Part):
     """The one part that describes the random errors."""
 
+    family: int  # how `kernels.independent` says that they are integrated out
+
     def matrix(self, values: ndarray) -> ndarray:
         """What the probability kernel needs to know of them."""
         raise NotImplementedError
@@ -336,6 +356,8 @@ E = TypeVar("E", bound=Errors)
 
 
 class EstimableErrors(Estimable[E]):
+    estimated = False  # whether anything about them is free
+
     def matrix(self, parameters: ndarray, blend: float) -> tuple[ndarray, ndarray]:
         """`Errors.matrix`, moved by `blend` towards independence, and its elements' Jacobian."""
         raise NotImplementedError

@@ -1,13 +1,16 @@
 """Reported quantities: their kinds, names and statuses."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy import ndarray
 
 FREE, FIXED, ON_BOUND, UNIDENTIFIED = "", "fixed", "on bound", "not identified"
+_CLASS = re.compile(r"\s*@\s*(\d+)\s*$")
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,7 @@ class Kind:
     restated: bool = False  # other quantities say the same more readably, so warnings skip it
     notable: float | None = None  # a difference that tells another story, if the kind has no unit
     members: Callable[[str], list[str]] | None = None  # of a label, if they may come in any order
+    derived: bool = False  # it follows from other quantities, so a given value is not needed
 
 
 class Quantity(NamedTuple):
@@ -37,8 +41,28 @@ class Quantity(NamedTuple):
 
 
 def kind_of(name: str) -> str:
-    return name.partition("[")[0]
+    return without_class(name).partition("[")[0]
 
 
 def label_of(name: str) -> str:
-    return name.partition("[")[2][:-1]
+    """With the class, if it has one: "time@2" of "beta[time]@2"."""
+    plain = without_class(name)
+    return plain.partition("[")[2][:-1] + name[len(plain) :]
+
+
+def in_class(name: str, c: int) -> str:
+    """Classes count from 0 in the code, and from 1 in names."""
+    return f"{name}@{c + 1}"
+
+
+def class_of(name: str) -> int | None:
+    return int(found[1]) - 1 if (found := _CLASS.search(name)) else None
+
+
+def without_class(name: str) -> str:
+    return _CLASS.sub("", name)
+
+
+def rows_of_class(table: pd.DataFrame, c: int) -> pd.DataFrame:
+    """Its own rows and the shared ones, under the names of a model with one class."""
+    return table[[class_of(name) in (c, None) for name in table.index]].rename(index=without_class)

@@ -70,6 +70,22 @@ class Unbounded:
         return z
 
 
+@dataclass(frozen=True)
+class Bounded:
+    """Coordinates as they are near zero, and bent to stay within `limit` on either side."""
+
+    size: int
+    limit: float
+
+    def __call__(self, z: ndarray) -> Image:
+        share = np.tanh(z / self.limit)
+        slope = 1 - share**2
+        return self.limit * share, np.log(slope).sum(), np.diag(slope), -2 * share / self.limit
+
+    def inverse(self, point: ndarray) -> ndarray:
+        return self.limit * np.arctanh(np.clip(point / self.limit, -0.999, 0.999))
+
+
 class Simplex:
     """Convex combinations of the columns of `vertices`, with Dirichlet(1) weights."""
 

@@ -82,7 +82,7 @@ def test_the_pymc_model_can_be_sampled_as_it_is(small):
 
 def test_the_same_seed_gives_the_same_draws_on_any_number_of_cores():
     data = cases.two_attributes(situations=200, alternatives=4, respondents=np.arange(200) // 4)
-    model = mnp.Model(data, choquet=cases.choquet_of())
+    model = mnp.Model(data, choquet=cases.choquet_of(), covariance="diagonal")
     one, two = (model.sample(10, tune=20, chains=3, cores=cores, effort=0.2) for cores in (1, 2))
     pd.testing.assert_frame_equal(one.summary(), two.summary(), check_exact=True)
     assert not one.converged

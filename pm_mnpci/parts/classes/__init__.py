@@ -1,0 +1,1 @@
+"""Latent classes: how likely each is, and what is reported of that."""

@@ -1,0 +1,1 @@
+"""Latent classes: the one-class problem several times over."""

@@ -1,0 +1,59 @@
+"""How tastes are spread between people, and the classes' shares."""
+
+from functools import partial
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from numpy import ndarray
+
+from pm_mnpci.prediction.known_people import Respondents
+from pm_mnpci.record.record import Record
+from pm_mnpci.report import capacity_plots, estimate_tables, panels, people_tables
+from pm_mnpci.report.panels import BLUE, GREY, ORANGE, SKY, Panel, label
+
+_MOST_SITUATIONS = 100_000  # beyond them, a plot does not wait for each respondent's mean
+
+
+def all_panels(record: Record) -> list[Panel]:
+    return [*_class_shares(record), *panels.by_class(record, _spreads)]
+
+
+def _class_shares(record: Record) -> list[Panel]:
+    table = estimate_tables.of_kinds(record, "class_share")
+    table = table.set_axis([f"class {c + 1}" for c in range(len(table))])
+    return [capacity_plots.shares_panel("Classes", "Share of people", table)] * (len(table) > 0)
+
+
+def _spreads(record: Record) -> list[Panel]:
+    people, data = {}, record.data
+    if not record.layout.population.varies(record.estimate.values):
+        return []
+    if data and data.respondents is not None and data.n_situations <= _MOST_SITUATIONS:
+        people = {} if record.of_class else dict(Respondents(record, "a plot").table().items())
+    return [
+        Panel(name, partial(_draw_spread, name, cells, people.get(name)), panels.HEIGHT + 0.3)
+        for name, cells in people_tables.population(record).items()
+    ]
+
+
+def _draw_spread(name: str, cells: ndarray, means: ndarray | None, axes: Axes) -> None:
+    low, median, high = np.percentile(cells, [1, 50, 99])
+    if low < high:
+        edges = np.linspace(low, high, 31)
+
+        def percent(values: ndarray) -> ndarray:
+            return 100 * np.histogram(values, edges)[0] / len(values)
+
+        axes.stairs(percent(cells), edges, fill=True, color=SKY, alpha=0.5)
+        if means is not None:
+            axes.stairs(percent(means), edges, color=ORANGE)
+        if low < 0 < high:
+            axes.axvline(0, color=GREY, linewidth=0.8)
+    axes.axvline(median, color=BLUE)
+    axes.set(xlabel=label(f"{name}, for the middle 98%", 44), ylabel="People (%)")
+    keys = {"population": Patch(color=SKY, alpha=0.5), "median": Line2D([], [], color=BLUE)}
+    if means is not None:
+        keys["respondents' means"] = Line2D([], [], color=ORANGE)
+    panels.legend(axes, list(keys.values()), list(keys))
