@@ -135,12 +135,18 @@ def _importance(result: "mnp.Result", data: "mnp.ChoiceData | None") -> "pd.Data
 def _slopes(
     result: "mnp.Result", data: "mnp.ChoiceData | None", marginal: bool, wtp: str | None
 ) -> "pd.DataFrame":
-    from pm_mnpci.prediction.share_responses import DIFFERENCE, DIFFERENCE_KEY
+    from pm_mnpci.prediction.share_responses import DIFFERENCE_KEY
+    from pm_mnpci.prediction.willingness_to_pay import once_where_equal
     from pm_mnpci.report.text import paragraph, table_text
 
     if wtp is not None:
         table = result.willingness_to_pay(wtp, data=data)
-        title = f"Willingness to pay in {wtp} for one unit less: the median, with its 95% interval"
+        meanings = table.attrs["meanings"]
+        shown, table = (
+            x.assign(**{"for": x.index.get_level_values("column").map(meanings)})
+            for x in (once_where_equal(table, meanings), table)
+        )
+        title = f"Willingness to pay in {wtp}: the median, with its 95% interval"
         key = (
             "The median is over the situations where both have a slope. flat: share where the "
             f"ratio is zero. undefined: where {wtp} has no slope. The mean counts the zeros."
@@ -150,8 +156,12 @@ def _slopes(
         table = (result.marginal_effects if marginal else result.elasticities)(data=data)
         title = f"{'Marginal effects' if marginal else 'Elasticities'}, with 95% intervals"
         key = "flat: share of situations where no utility responds. undefined: where one jumps."
-        key += f" {DIFFERENCE_KEY}" * (DIFFERENCE in set(table["measure"]))
-    print(f"{table_text(table, title)}\n\n{paragraph(key)}")
+        shown = table.drop(columns="difference")
+        if table["difference"].any():
+            slope = "slope" if marginal else "elasticity"
+            shown["measure"] = table["difference"].map({0: slope, 1: "difference"})
+            key += f" {DIFFERENCE_KEY}"
+    print(f"{table_text(shown, title)}\n\n{paragraph(key)}")
     return table
 
 

@@ -164,8 +164,8 @@ class Result(Estimates):
         `flat` is the share of situations in which no utility responds, as beyond a cut-off, and
         `undefined` the share in which one jumps. Both count as zero in the estimate.
 
-        For a level, such as "seat=soft", the `measure` is the difference from the reference level.
-        For a yes/no column it is that between yes and no.
+        `difference` is 1 in the rows of a level, such as "seat=soft", which compare it with the
+        reference level, and in those of a yes/no column, which compare yes with no.
 
         >>> fit.marginal_effects("invt").index[:2].tolist()
         [('invt', 'air', 'air'), ('invt', 'air', 'bus')]
@@ -189,7 +189,10 @@ class Result(Estimates):
     def willingness_to_pay(
         self, cost: str, columns: Names | None = None, data: Any = None
     ) -> pd.DataFrame:
-        """How much more `cost` people accept for one unit less of each column.
+        """How much more `cost` people accept for one unit less of each column, or for a level.
+
+        A row such as "seat=soft" is for that level in place of the reference, and of "(all)"
+        alternatives if they agree. `attrs["meanings"]` says in words what each row pays for.
 
         `estimate` is the median over the situations where both have a slope. `flat` is the share
         where only cost has one, so that the ratio is zero, and `undefined` the share where cost has

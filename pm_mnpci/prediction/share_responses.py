@@ -16,7 +16,6 @@ from pm_mnpci.prediction.propagation import Evaluate, Statistic
 from pm_mnpci.prediction.remarks import Remark, attached
 from pm_mnpci.record.record import Record
 
-DIFFERENCE = "difference"
 DIFFERENCE_KEY = (
     "difference: the share with that level less that with the reference level, or with yes less "
     "that with no."
@@ -37,7 +36,7 @@ def responses(
         numeric = [name for name in numeric if name in moving]
     if numeric:
         table = slopes.share_slopes(record, data, numeric, relative)
-        tables.append(table.assign(measure="elasticity" if relative else "slope"))
+        tables.append(table.assign(difference=0))
         notes += map(Remark, table.attrs["notes"])
     contrasts = [x for name in discrete for x in contrasts_of(layout, data, name)]
     if columns is not None and (idle := set(discrete) - {x.column for x in contrasts}):
@@ -47,7 +46,7 @@ def responses(
         )
     if contrasts:
         table = share_differences(record, data, contrasts)
-        tables.append(table.assign(flat=0.0, undefined=0.0, measure=DIFFERENCE))
+        tables.append(table.assign(flat=0.0, undefined=0.0, difference=1))
         notes += [
             Remark(f"The levels of {x.column!r} are compared with {x.reference!r}.")
             for x in contrasts

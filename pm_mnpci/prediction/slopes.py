@@ -19,6 +19,7 @@ from pm_mnpci.kernels.integration import Rule
 from pm_mnpci.parts.shared.columns import varies_between_alternatives
 from pm_mnpci.parts.shared.design import Design
 from pm_mnpci.prediction import changes, propagation
+from pm_mnpci.prediction.contrasts import describes_the_person
 from pm_mnpci.prediction.members import Members
 from pm_mnpci.prediction.probabilities import Predictor
 from pm_mnpci.prediction.propagation import Evaluate, Statistic
@@ -48,19 +49,27 @@ class Move:
         size = (1 + step, 0.0) if relative else (1.0, step)
         return cls(column, j, step, Edit.of(data, column, None if j is None else [j], *size))
 
+    @property
+    def label(self) -> str:
+        return self.column
+
     def applied(self, data: ChoiceData) -> ChoiceData:
         return self.edit.applied(data)
 
 
 class Moved:
-    """A design after a move, and the situations in which it jumps."""
+    """A design after a move, and where it jumps, unless the move is a whole step to a level."""
 
-    def __init__(self, layout: Layout, base: Design, data: ChoiceData, move: Move) -> None:
+    def __init__(
+        self, layout: Layout, base: Design, data: ChoiceData, move: Move, is_step: bool = False
+    ) -> None:
         self.design, self.step = layout.design(move.applied(data)), move.step
         self.offered = np.ones(len(base), bool)
         if move.alternative is not None:
             self.offered = data.available[:, move.alternative]
         self.jumps = np.zeros(len(base), bool)
+        if is_step:
+            return
         twice = layout.design(move.applied(move.applied(data)))
         for arrays in zip(base.columns, self.design.columns, twice.columns, strict=True):
             # A slope moves a cell as far in the second step as in the first. A jump does not.
@@ -95,7 +104,7 @@ def _moves(layout: Layout, data: ChoiceData, column: str, each: bool = False) ->
     numbers, offered = np.stack(list(cells.values()), axis=1), data.available[:, list(cells)]
     step = _STEP * (np.abs(numbers[offered]).mean() or 1.0)
     personal = not (each or faults or varies_between_alternatives(numbers, offered))
-    personal &= len(offers) > 1 or column in map(data.resolve, layout.encoding.traits)
+    personal &= len(offers) > 1 or describes_the_person(layout, data, column)
     owners: list[int | None] = [None] if personal else [*cells]
     moves = [Move.of(data, column, j, step) for j in owners]
     # An alternative whose cells a derivation sets keeps its rows, and is flat in them.

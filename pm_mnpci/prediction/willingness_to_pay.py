@@ -1,6 +1,6 @@
-"""Willingness to pay: a ratio of two slopes, which means little unless the cost deters."""
+"""Willingness to pay: a ratio to the cost's slope, which means little unless the cost deters."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +10,7 @@ from numpy import ndarray
 from pm_mnpci.data import ChoiceData, weights_of
 from pm_mnpci.data.edits import left_alone
 from pm_mnpci.data.weights import weighted_percentiles
-from pm_mnpci.errors import InputError, listing
+from pm_mnpci.errors import listing
 from pm_mnpci.kernels.compiling import BLOCK
 from pm_mnpci.kernels.integration import Rule
 from pm_mnpci.parts.shared.kinds import in_class
@@ -19,13 +19,18 @@ from pm_mnpci.prediction.members import Members
 from pm_mnpci.prediction.probabilities import Predictor
 from pm_mnpci.prediction.propagation import Evaluate, Statistic
 from pm_mnpci.prediction.remarks import Remark, attached
-from pm_mnpci.prediction.slopes import Move, Moved, chosen_moves, derivation_notes, ratio
+from pm_mnpci.prediction.slopes import ALL, Move, Moved, chosen_moves, derivation_notes, ratio
+from pm_mnpci.prediction.trades import Trades, goods_of, meaning
 from pm_mnpci.record.estimate import Z_95
 from pm_mnpci.record.record import Record
 
 _MOST_RISING = 0.05  # of the situations where cost has a slope; a parabola's tail earns a note
 BETWEEN_PEOPLE = (5, 25, 75, 95)  # percentiles
 _MOST_RATIOS, _FAR = 2_000_000, 50.0
+_BY_TRAITS = (
+    "What an attribute is worth differs with {traits}, and the figures are over the whole sample. "
+    "For one group, give its rows as the data."
+)
 _NO_MEAN = (
     "The coefficient of {cost!r} is normal, so for some people it is next to zero, and willingness "
     "to pay has no mean (Daly, Hess and Train, 2012). Report the median and the percentiles, or "
@@ -36,48 +41,38 @@ _NO_MEAN = (
 def willingness_to_pay(
     record: Record, data: ChoiceData, cost: str, columns: str | Sequence[str] | None
 ) -> pd.DataFrame:
-    """The change in cost that offsets a unit of each column, for each alternative."""
+    """The change in cost that offsets a unit or a level of each column, for each alternative."""
     layout = record.layout
     prices = {move.alternative: move for move in chosen_moves(layout, data, str(cost), each=True)}
-    moves = [
-        move
-        for move in chosen_moves(layout, data, columns, each=columns is not None)
-        if move.alternative in prices and move.column != data.resolve(str(cost))
-    ]
-    if not moves:
-        raise InputError(
-            f"No alternative has both {cost!r} and another numeric column of the model, so there "
-            "is nothing to pay for. Name other columns."
-        )
+    goods, centre = goods_of(record, data, prices, columns), record.estimate.values
+    owners = [good.alternative or 0 for good in goods]
+    # A level that is worth nothing is a finding, where a slope of zero lies beyond a cut-off.
+    is_level = np.array([not isinstance(good, Move) for good in goods])
 
     def prepare(chunk: ChoiceData) -> Evaluate:
-        predictor = Predictor.of(layout, chunk, record.estimate.values)
-        moved = {x: Moved(layout, predictor.design, chunk, x) for x in (*moves, *prices.values())}
+        predictor = Predictor.of(layout, chunk, centre)
+        trades = Trades(predictor, chunk, centre, goods, prices)
 
         def evaluate(values: ndarray, rule: Rule) -> tuple[ndarray, ...]:
-            """Arrays with a row for each member and situation, and a column for each move."""
+            """Arrays with a row for each member and situation, and a column for each good."""
             pieces = []
             for some in predictor.members(values, rule):
-                net, stake = (
-                    _net_slopes(predictor, moved, some, rule),
-                    weights_of(chunk) * some.weights,
-                )
-                ratios = [ratio(net[move], net[prices[move.alternative]]) for move in moves]
-                weights = [stake * moved[move].offered for move in moves]
-                costs = [np.nan_to_num(net[prices[move.alternative]]) for move in moves]
-                cells = [
-                    np.stack(x, axis=-1).reshape(stake.size, -1) for x in (ratios, weights, costs)
-                ]
-                pieces.append([*cells, np.full(stake.size, some.number)])
+                worths, costs = trades.worths_and_costs(some, rule)
+                stake = weights_of(chunk) * some.weights
+                weights = stake[..., None] * chunk.available[:, owners]
+                cells = (ratio(worths, costs), weights, np.nan_to_num(costs))
+                rows = [x.reshape(stake.size, -1) for x in cells]
+                pieces.append([*rows, np.full(stake.size, some.number)])
             return tuple(map(np.concatenate, zip(*pieces, strict=True)))
 
         return evaluate
 
     def finish(ratios: ndarray, weights: ndarray, costs: ndarray, classes: ndarray) -> ndarray:
         defined, total = weights * ~np.isnan(ratios), weights.sum(axis=0)
+        counted = defined * (is_level | (ratios != 0))
 
         def percentiles(levels: Sequence[float], rows: ndarray | slice = slice(None)) -> ndarray:
-            pairs = zip(ratios[rows].T, (defined * (ratios != 0))[rows].T, strict=True)
+            pairs = zip(ratios[rows].T, counted[rows].T, strict=True)
             return np.transpose([weighted_percentiles(*pair, levels) for pair in pairs])
 
         median, *between = percentiles([50, *BETWEEN_PEOPLE * layout.spec.people_differ])
@@ -95,29 +90,45 @@ def willingness_to_pay(
         )
 
     by_class = [in_class("median", c) for c in range(layout.spec.n_classes) if layout.shares]
-    statistic = Statistic(prepare, finish, copies=1 + len(moves) + len(prices))
+    statistic = Statistic(prepare, finish, copies=1 + len(goods) + 2 * is_level.sum() + len(prices))
     if layout.population.size:
-        members = max(1, _MOST_RATIOS // (data.n_situations * len(moves) * layout.spec.n_classes))
+        members = max(1, _MOST_RATIOS // (data.n_situations * len(goods) * layout.spec.n_classes))
         fine = Rule(min(1 << members.bit_length(), 256), single=True)
         statistic = replace(statistic, fine=fine, coarse=Rule(4, single=True))
     estimate, draws = propagation.with_draws(record, data, statistic)
-    labels = [(move.column, layout.alternatives[move.alternative or 0]) for move in moves]
+    labels = [(good.label, layout.alternatives[j]) for good, j in zip(goods, owners, strict=True)]
     index = pd.MultiIndex.from_tuples(labels, names=["column", "of"])
     table = propagation.table(estimate[0], draws[:, 0], index)
     table = table.assign(mean=estimate[1] + 0.0, flat=estimate[2], undefined=estimate[3])
     further = [*(f"{level}%" for level in BETWEEN_PEOPLE), *by_class]
     table = table.assign(**dict(zip(further, estimate[6:] + 0.0, strict=False)))
     unbounded = _near_zero_for_some(record, data, prices)
-    table.loc[[move.alternative in unbounded for move in moves], "mean"] = np.nan
+    table.loc[[j in unbounded for j in owners], "mean"] = np.nan
     slopes = propagation.table(estimate[4], draws[:, 4], index.get_level_values("of"))
     slopes = slopes.assign(rising=estimate[5])[~slopes.index.duplicated()]
     # An opt-out has no price, so its lack of a slope is no news.
     free = (data.available & ~left_alone(data, str(cost))).any(axis=0)
     slopes = slopes[slopes.index.isin(np.array(data.alternatives)[free])]
+    moves = [good for good in goods if isinstance(good, Move)]
     notes = list(derivation_notes(data, [*prices.values(), *moves]))
     if unbounded:
         notes.append(Remark(_NO_MEAN.format(cost=data.resolve(str(cost)))))
+    if traits := layout.encoding.traits:
+        notes.append(Remark(_BY_TRAITS.format(traits=listing(traits))))
+    table = once_where_equal(table, {x.label for x in goods if x.label != x.column})
+    table.attrs["meanings"] = {good.label: meaning(good) for good in goods}
     return attached(table, [*notes, *_doubts(data.resolve(str(cost)), slopes)])
+
+
+def once_where_equal(table: pd.DataFrame, labels: Collection[str]) -> pd.DataFrame:
+    """Each of these has one row, of "(all)", if its alternatives' rows are alike."""
+    parts = []
+    for label, own in table.groupby("column", sort=False):
+        alike = np.allclose(own, own.iloc[0], rtol=1e-4, atol=1e-9, equal_nan=True)
+        if label in labels and len(own) > 1 and alike:
+            own = own.iloc[:1].rename(lambda _: ALL, level="of")
+        parts.append(own)
+    return pd.concat(parts)
 
 
 def _near_zero_for_some(
@@ -164,25 +175,3 @@ def _doubts(cost: str, slopes: pd.DataFrame) -> Iterator[Remark]:
             "interval says. Do not report it; `effects` gives changes in shares without it.",
             is_warning=True,
         )
-
-
-def _net_slopes(
-    predictor: Predictor, moved: dict[Move, Moved], some: Members, rule: Rule
-) -> dict[Move, ndarray]:
-    """Each move's worth in its own alternative's utility, by its effect on that one's probability.
-
-    It is the utility's own slope, unless the rivals' utilities move too, as under "range".
-    """
-    blocked = some.utilities(predictor.design)
-    utilities, net, log_slopes = some.unblocked(blocked), {}, None
-    for move, own in moved.items():
-        slopes, j = own.slopes(some, utilities), move.alternative or 0
-        worth = slopes[..., j].copy()
-        slopes[..., j] = 0.0
-        if slopes.any():
-            if log_slopes is None:
-                log_slopes = predictor.with_slopes(some, blocked, rule)[1]
-            rivals = ratio((log_slopes[..., j, :] * slopes).sum(axis=-1), log_slopes[..., j, j])
-            worth += np.where(slopes.any(axis=-1), rivals, 0.0)
-        net[move] = np.where(own.jumps, np.nan, worth)
-    return net

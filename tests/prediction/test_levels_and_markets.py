@@ -73,8 +73,8 @@ def test_levels_and_yes_or_no_have_differences_in_place_of_slopes(method):
         own = table.loc[row]
         np.testing.assert_allclose(own["estimate"], on - off, atol=1e-5)
         assert ((own["lower"] <= own["estimate"]) & (own["estimate"] <= own["upper"])).all()
-        assert set(own["measure"]) == {"difference"}
-    assert "difference" not in set(table.loc["price", "measure"])
+        assert own["difference"].all()
+    assert not table.loc["price", "difference"].any()
     assert "none" not in table.index.unique("of")
 
 
