@@ -45,6 +45,9 @@ def read_like(
     if no_others is None:
         reading = resized(reading, table)
     layout = arrange(table, reading, known=alternatives)
+    if reading.has_tasks and reading.respondent is None and layout.respondent_labels is not None:
+        # The first row of another file need not be the fit's first respondent.
+        layout.respondent_labels = np.array([f"row {k}" for k in layout.respondent_labels], object)
     derived, levels = parse_derived(reading.derive), declared_levels(spec)
     grid = layout.grid = replace(layout.grid, derived=derived, levels=levels)
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from pm_mnpci.data.choice_data import ChoiceData
+from pm_mnpci.data.choice_data import ChoiceData, spec_of
 from pm_mnpci.data.sample import renumbered
 from pm_mnpci.errors import InputError, listing
 
@@ -36,6 +36,11 @@ def one_each(data: ChoiceData, cells: np.ndarray) -> tuple[np.ndarray, pd.Index]
 
 
 def check_one_weight_each(data: ChoiceData) -> None:
+    if spec_of(data).counts is not None and data.respondents is not None:
+        raise InputError(
+            "With [random] or [classes], a respondent's choices count together, and `counts` does "
+            "not say who made which. Remove `respondent`, or give each person's own choices."
+        )
     if data.weights is not None and len(unlike := one_each(data, data.weights)[1]):
         raise InputError(
             f"The weight varies within the respondent {listing(unlike, most=5)}. With [random] or "

@@ -86,6 +86,11 @@ def check(layout: Layout, data: ChoiceData, changes: Sequence[str]) -> None:
             others and reaches(layout, after(data, others), after(data, steps))
         ):
             continue
+        if step.level is not None and fitted_levels(layout, step.column):
+            raise InputError(
+                f"The change {step.text!r} alters nothing that the model reads: those alternatives "
+                f"have {step.level!r} already, or no such term. Name another level or alternative."
+            )
         if reaches(layout, data, step.edit.forced.applied(data)):
             raise InputError(
                 f"The change {step.text!r} alters nothing: it reaches only cells that "

@@ -46,7 +46,7 @@ def willingness_to_pay(
     prices = {move.alternative: move for move in chosen_moves(layout, data, str(cost), each=True)}
     goods, centre = goods_of(record, data, prices, columns), record.estimate.values
     owners = [good.alternative or 0 for good in goods]
-    # A level that is worth nothing is a finding, where a slope of zero lies beyond a cut-off.
+    # A level that is worth nothing is a finding, while a slope of zero only marks a flat part.
     is_level = np.array([not isinstance(good, Move) for good in goods])
 
     def prepare(chunk: ChoiceData) -> Evaluate:

@@ -188,6 +188,12 @@ def test_a_count_must_be_a_whole_number(counted, count):
     assert "must count the people" in refusal(tasks, respondent=None, choice=None, counts="n")
 
 
+def test_counts_make_no_panel(counted):
+    data = read(counted[0].assign(person=1), choice=None, counts="n")
+    with pytest.raises(mnp.InputError, match="`counts` does not say who"):
+        mnp.Model(data, linear=PRICE, random=mnp.Random({"beta[price]": "normal"}))
+
+
 def test_counts_take_no_weight(counted):
     said = refusal(counted[0], respondent=None, choice=None, counts="n", weight="male")
     assert "`counts` cannot be combined with `weight`" in said

@@ -1,5 +1,7 @@
 """The same experiment gives the same log-likelihood, however its file is laid out."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -157,6 +159,17 @@ def test_a_task_that_was_never_shown_is_left_out_with_a_note():
     data = mnp.ChoiceData.from_wide(table, **TASKS)
     assert data.n_situations == 239
     assert any("Left out 1 task with nothing but empty cells" in note for note in data.notes)
+
+
+def test_a_row_number_in_new_data_is_no_fitted_respondent():
+    table = experiment.row_per_person().drop(columns="person")
+    data = mnp.ChoiceData.from_wide(table, **TASKS | {"respondent": None})
+    linear = mnp.Linear(constants=False, generic=["price"])
+    result = mnp.Model(data, linear=linear, kernel="logit", classes=mnp.Classes(2)).fit(effort=0)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        found = result.predict(table.tail(2), conditional=True)
+    np.testing.assert_allclose(found["probability"], result.predict(table.tail(2))["probability"])
 
 
 def test_an_unanswered_task_is_named_by_its_row_and_column():

@@ -133,6 +133,17 @@ def test_wide_data_has_as_many_offers_as_its_columns_go_on(size):
     np.testing.assert_allclose(table["probability"], shares(market(size)), atol=1e-3)
 
 
+@pytest.mark.parametrize(
+    "people", [{"random": mnp.Random({"beta[price]": "normal"})}, {"classes": mnp.Classes(2)}]
+)
+def test_people_who_differ_carry_over_too(people):
+    parts = {"linear": mnp.Linear(constants=False, generic=["price"]), "kernel": "logit"} | people
+    result = mnp.Model(read(), **parts).fit(effort=0)
+    afresh = mnp.Model(read(market(4), choice=None), **parts).predict(experiment.estimates(result))
+    found = result.predict(market(4))
+    np.testing.assert_allclose(found["probability"], afresh["probability"], atol=1e-5)
+
+
 def test_a_choquet_fit_carries_over_too():
     attributes = {"price": mnp.Decreasing([1, 7]), "quality": mnp.Ordered(experiment.QUALITY)}
     parts = {"choquet": mnp.Choquet(attributes), "linear": mnp.Linear(constants=False)}
