@@ -75,7 +75,7 @@ class Result(Estimates):
         record, own = market(self._record, data, "prediction")
         draws = record.draws(propagation.DRAWS) if intervals else None
         with working():
-            known = Respondents(self._record, "a conditional prediction") if conditional else None
+            known = Respondents(record, "a conditional prediction") if conditional else None
             values = record.estimate.values
             table = forecasts.predict(record.layout, values, own, draws, details, known)
         announce(known.remarks(own) if known else ())

@@ -134,7 +134,7 @@ def test_wide_data_has_as_many_offers_as_its_columns_go_on(size):
 
 
 @pytest.mark.parametrize(
-    "people", [{"random": mnp.Random({"beta[price]": "normal"})}, {"classes": mnp.Classes(2)}]
+    "people", [{"random": mnp.Random({"beta[price]": "lognormal"})}, {"classes": mnp.Classes(2)}]
 )
 def test_people_who_differ_carry_over_too(people):
     parts = {"linear": mnp.Linear(constants=False, generic=["price"]), "kernel": "logit"} | people
@@ -142,6 +142,11 @@ def test_people_who_differ_carry_over_too(people):
     afresh = mnp.Model(read(market(4), choice=None), **parts).predict(experiment.estimates(result))
     found = result.predict(market(4))
     np.testing.assert_allclose(found["probability"], afresh["probability"], atol=1e-5)
+
+    # Offers that nobody can afford leave a known respondent's probabilities as they were.
+    dear = market(4).assign(price=[*market(2)["price"], 500, 500])
+    wider, own = (result.predict(x, conditional=True)["probability"] for x in (dear, market(2)))
+    np.testing.assert_allclose(wider[[0, 1, 4]], own, atol=1e-3)
 
 
 def test_a_choquet_fit_carries_over_too():
