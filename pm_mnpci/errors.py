@@ -16,6 +16,14 @@ class InputError(ValueError):
     """
 
 
+class SeveralTablesError(InputError):
+    """A workbook or a workspace holds these tables, and nothing says which one is meant."""
+
+    def __init__(self, message: str, names: Iterable[str] = ()) -> None:
+        super().__init__(message)
+        self.names = tuple(names)
+
+
 def listing(names: Iterable[object], most: int = 12) -> str:
     """Quote the first few names and count the others."""
     quoted = [repr(str(name)) for name in names]

@@ -24,7 +24,7 @@ from pm_mnpci.cli.arguments import (
 )
 from pm_mnpci.cli.messages import NOT_CONVERGED, note, timed
 from pm_mnpci.cli.out_folder import prepare_results, write_results
-from pm_mnpci.errors import InputError
+from pm_mnpci.errors import InputError, printable
 from pm_mnpci.execution.interrupts import finishing
 from pm_mnpci.record.safe_writing import make_folder, write_bytes
 
@@ -77,11 +77,25 @@ def _copy_demo(folder: Path) -> None:
     note(f"Wrote {', '.join(sorted(bundled))} to {folder.resolve()}.")
 
 
-def init(data: Annotated[Path, typer.Argument(metavar="DATA", help="The survey file.")]) -> None:
+def init(
+    data: Annotated[Path, typer.Argument(metavar="DATA", help="The survey file.")],
+    sheet: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The sheet, or R's data frame.")
+    ] = None,
+    choice: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="The column that records the choice.")
+    ] = None,
+    reading: Annotated[
+        int | None, typer.Option(metavar="N", help="Take this one of the readings listed.")
+    ] = None,
+) -> None:
     """Print a draft model file for this data."""
-    from pm_mnpci.drafting import draft_model, escaped_for
+    from pm_mnpci.drafting import draft, escaped_for
 
-    print(escaped_for(sys.stdout, draft_model(data)), end="")
+    text, warnings = draft(data, choice=choice, reading=reading, sheet=sheet)
+    print(escaped_for(sys.stdout, text), end="")
+    for warning in warnings:
+        note(f"Warning: {printable(warning)}")
 
 
 def check(model_file: ModelFile, data: DataFile = None) -> None:

@@ -2,22 +2,29 @@
 
 import os
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
-from pm_mnpci.drafting.long_or_wide import guess_layout
-from pm_mnpci.drafting.proposal import propose_terms
-from pm_mnpci.drafting.toml_writer import escaped_for, write
-from pm_mnpci.errors import InputError, unknown
+from pm_mnpci.drafting.layouts.rivals import UndecidedError, guess_layout
+from pm_mnpci.drafting.layouts.sample_keys import settle
+from pm_mnpci.drafting.terms.proposal import propose_terms
+from pm_mnpci.drafting.toml_lines import escaped_for
+from pm_mnpci.drafting.toml_writer import write
+from pm_mnpci.errors import InputError, SeveralTablesError, listing, unknown
 from pm_mnpci.spec.data_keys import DataSpec
 from pm_mnpci.tables.formats import Reading, load
 
-__all__ = ["draft_model", "escaped_for"]
+__all__ = ["draft", "draft_model", "escaped_for"]
+
+PathLike = str | os.PathLike[str]
 
 
-def draft_model(path: str | os.PathLike[str], **reading_overrides: Any) -> str:
+class Draft(NamedTuple):
+    text: str
+    warnings: list[str]  # also in the text, which often goes to a file unread
+
+
+def draft_model(path: PathLike, **options: Any) -> str:
     """A commented model file that fits as it stands, with every guess marked.
-
-    `reading_overrides` are the `[data]` keys that say how the file is written, such as `sheet`.
 
     >>> import tomllib
     >>> from importlib.resources import files
@@ -25,15 +32,55 @@ def draft_model(path: str | os.PathLike[str], **reading_overrides: Any) -> str:
     >>> draft["data"]["alternative"], draft["choquet"]["attributes"]["invt"]["shape"]
     ('mode', 'decreasing')
     """
-    overrides = {key: value for key, value in reading_overrides.items() if value is not None}
+    return draft(path, **options).text
+
+
+def draft(
+    path: PathLike, choice: str | None = None, reading: int | None = None, **file_keys: Any
+) -> Draft:
+    """`file_keys` are the `[data]` keys that say how the file is written, such as `sheet`."""
+    overrides = {key: value for key, value in file_keys.items() if value is not None}
+    try:
+        table = load(path, _reading(overrides))
+    except SeveralTablesError as several:
+        overrides["sheet"] = _survey_among(several.names, path, overrides, choice)
+        table = load(path, _reading(overrides))
+    layout = guess_layout(table, choice, reading)
+    if identifiers := Reading.of(layout.spec()).identifiers:
+        table = load(path, replace(_reading(overrides), identifiers=identifiers))
+    data = settle(layout, table)
+    proposal = propose_terms(data, layout)
+    text = write(os.fspath(path), overrides, table, layout, data, proposal)
+    left_out = [f"`keep` holds {x}, for {reason}." for x, reason in layout.clauses.items()]
+    return Draft(text, [*left_out, *proposal.warnings])
+
+
+def _reading(overrides: dict[str, Any]) -> Reading:
     for key in overrides:
         if key not in Reading.key_names():
             raise InputError(unknown("key", key, Reading.key_names()))
     # Any layout will do here: the spec only checks the overrides.
-    reading = replace(Reading.of(DataSpec(alternatives=["a", "b"], **overrides)), words=())
-    table = load(path, reading)
-    layout = guess_layout(table)
-    if identifiers := Reading.of(layout.spec()).identifiers:
-        table = load(path, replace(reading, identifiers=identifiers))
-    data = layout.settle(table)
-    return write(os.fspath(path), overrides, table, layout, data, propose_terms(data, layout))
+    return replace(Reading.of(DataSpec(alternatives=["a", "b"], **overrides)), words=())
+
+
+def _survey_among(
+    names: tuple[str, ...], path: PathLike, overrides: dict[str, Any], choice: str | None
+) -> str:
+    """The one sheet that holds choices, beside codebooks and notes."""
+    surveys = tuple(name for name in names if _holds_choices(name, path, overrides, choice))
+    if len(surveys) != 1:
+        raise InputError(
+            f"{os.fspath(path)} holds {listing(surveys or names)}, and any could be the survey. "
+            "Name one with --sheet, which the draft keeps as `sheet`."
+        )
+    return surveys[0]
+
+
+def _holds_choices(
+    sheet: str, path: PathLike, overrides: dict[str, Any], choice: str | None
+) -> bool:
+    try:
+        guess_layout(load(path, _reading({**overrides, "sheet": sheet})), choice)
+    except InputError as error:
+        return isinstance(error, UndecidedError)
+    return True

@@ -1,19 +1,20 @@
 """Writes a draft as commented TOML."""
 
-import json
-import re
-import textwrap
 from collections.abc import Mapping
-from contextlib import suppress
-from typing import Any, TextIO
+from dataclasses import replace
+from typing import Any
 
 from pm_mnpci.data.choice_data import ChoiceData
-from pm_mnpci.drafting.guessed_keys import Layout
-from pm_mnpci.drafting.proposal import Proposal, Term
+from pm_mnpci.drafting.column_roles import literal
+from pm_mnpci.drafting.layouts.guessed_keys import Layout, data_lines
+from pm_mnpci.drafting.terms.choquet_part import Attribute
+from pm_mnpci.drafting.terms.proposal import Proposal
+from pm_mnpci.drafting.terms.varying_tastes import CLEAR_Z
+from pm_mnpci.drafting.toml_lines import comment, setting, switched_off, toml_key
 from pm_mnpci.errors import listing
 from pm_mnpci.tables.table import Table
 
-_WIDTH = 100
+_MOST_IN_A_PROBIT, _MOST_WITH_TASTES = 8, 3  # alternatives
 
 
 def write(
@@ -24,126 +25,113 @@ def write(
     data: ChoiceData,
     proposal: Proposal,
 ) -> str:
-    form = "long" if "alternative" in layout.keys else "wide"
-    lines = _comment(
-        f"A draft for {data.n_situations:,} choices among {listing(data.alternatives)}, in the "
-        f'{form} layout. Check each line marked "guess", then run `mnpci check` and `mnpci fit` '
+    count = data.n_situations if data.weights is None else data.weights.sum()
+    lines = comment(
+        f"A draft for {count:,.0f} choices among {listing(data.alternatives)}, in "
+        f'{layout.form}. Check each line marked "guess", then run `mnpci check` and `mnpci fit` '
         "on this file."
     )
-    lines += ["", *_setting("covariance", "iid", 'quick; "full" lets the errors correlate')]
-    lines += ["", "[data]", *_setting("file", path, "relative to this model file")]
+    for warning in proposal.warnings:
+        lines += comment(f"WARNING: {warning}")
+    lines += ["", *_kernel(data, proposal)]
+    lines += ["", "[data]", *setting("file", path, "relative to this model file")]
     for note in (*table.notes, *table.column_notes(skipped=layout.roles()), *table.warnings):
-        lines += _comment(note)
+        lines += comment(note)
     for key, value in overrides.items():
-        lines += _setting(key, value)
-    lines += _data(layout) + _linear(proposal)
-    for term in sorted(proposal.terms, key=lambda term: bool(term.doubt)):
-        if term.part == "choquet":
-            lines += ["", *_attribute(term)]
-    return "\n".join(lines) + "\n"
+        lines += setting(key, value)
+    derived = {term.name: term.derived for term in proposal.terms if term.derived}
+    layout = replace(layout, derive=layout.derive | derived)
+    sections = []
+    for section in (
+        _levels(proposal),
+        _linear(proposal),
+        _choquet(proposal),
+        *map(_attribute, proposal.attributes),
+        _held(proposal),
+        _random(proposal),
+    ):
+        sections += ["", *section] if section else []
+    return "\n".join([*lines, *data_lines(layout), *sections]) + "\n"
 
 
-def escaped_for(stream: TextIO, draft: str) -> str:
-    """The draft as it can be printed. Only ASCII survives every shell's redirection to a file."""
-    with suppress(UnicodeError):
-        if stream.isatty() and draft.encode(stream.encoding):
-            return draft
-    # Anything beyond ASCII is in a comment or in double quotes, where TOML reads these escapes.
-    return "".join(x if x.isascii() else _escape(ord(x)) for x in draft)
+def _kernel(data: ChoiceData, proposal: Proposal) -> list[str]:
+    if len(data.alternatives) > (_MOST_WITH_TASTES if proposal.random else _MOST_IN_A_PROBIT):
+        return setting("kernel", "logit", 'quick for a model of this size; or "probit"')
+    return setting("covariance", "iid", 'quick; "full" lets the errors correlate')
 
 
-def _escape(code: int) -> str:
-    return f"\\u{code:04x}" if code <= 0xFFFF else f"\\U{code:08x}"
-
-
-def _data(layout: Layout) -> list[str]:
+def _levels(proposal: Proposal) -> list[str]:
     lines = []
-    for key, value in layout.keys.items():
-        lines += _setting(key, value, f"guess: {layout.reasons[key]}")
-    for clause, reason in layout.clauses.items():
-        lines += _comment(f"guess: {clause}, for {reason}.")
-    if layout.keep:
-        lines += _setting("keep", layout.keep)
-    if layout.weight:
-        lines += _off(_setting("weight", layout.weight, "guess: by its name; uncomment to weight"))
-    if layout.derive:
-        lines += [
-            "",
-            "[data.derive]",
-            *(f"{_key(k)} = {_value(v)}" for k, v in layout.derive.items()),
-        ]
-    return lines
+    for term in proposal.linear:
+        levels = [int(x) if x == literal(x) and x == str(int(x)) else x for x in term.levels]
+        if term.declared:
+            lines += setting(toml_key(term.name), levels, f"guess: {term.declared}")
+        elif term.kind == "codes":
+            remark = "guess: one slope will do; if these are codes, uncomment"
+            lines += switched_off(setting(toml_key(term.name), levels, remark))
+    return ["[data.levels]  # categories; the first level is the reference", *lines] * bool(lines)
 
 
 def _linear(proposal: Proposal) -> list[str]:
-    why = (
-        "the alternatives are labelled" if proposal.labelled else "the alternatives are unlabelled"
-    )
-    lines = ["", "[linear]", *_setting("constants", proposal.labelled, f"guess: {why}")]
-    linear = [term for term in proposal.terms if term.part == "linear"]
-    generic = [term.name for term in linear if not term.doubt and not term.alternatives]
-    specific = {
-        term.name: term.alternatives for term in linear if not term.doubt and term.alternatives
-    }
-    if generic:
-        lines += _setting("generic", generic, "guess: one coefficient each, with no cut-offs")
-    if specific:
-        lines += _setting("specific", specific, "guess: only these alternatives have it")
-    for term in linear:
+    why = f"guess: the alternatives are {'labelled' if proposal.labelled else 'unlabelled'}"
+    lines = ["[linear]", *setting("constants", proposal.labelled, why)]
+    if generic := [term.name for term in proposal.linear if not term.alternatives]:
+        lines += setting("generic", generic, "guess: the same effect for all alternatives")
+    if specific := {term.name: term.alternatives for term in proposal.linear if term.alternatives}:
+        lines += setting("specific", specific, "guess: a coefficient for each of these")
+    for term in proposal.terms:
         if term.doubt:
-            lines += _comment(f"guess: left out {term.name!r}: {term.doubt}.")
-    if proposal.traits and proposal.labelled:
-        lines += _comment(
-            "These are the same for all alternatives, so they can enter only under `specific`, or "
-            f"as covariates of cut-offs (`by`): {listing(proposal.traits, most=20)}."
+            lines += comment(f"guess: left out {term.name!r}: {term.doubt}.")
+        elif term.remark:
+            lines += comment(f"guess: {term.remark}.")
+    if proposal.traits:
+        lines += comment(
+            "These are the same for all alternatives, so they can enter only under `specific`, in "
+            f'an interaction such as "price:male", or in `by`: {listing(proposal.traits, most=20)}.'
         )
     return lines
 
 
-def _attribute(term: Term) -> list[str]:
-    rising = term.z > 0
-    evidence = f"guess: more is {'better' if rising else 'worse'}"
-    evidence += f" (z = {term.z:.1f} in a quick logit)" if term.z else ""
-    lines = [f"[choquet.attributes.{_key(term.name)}]"]
-    shape = "increasing" if rising else "decreasing"
-    lines += _setting("shape", shape, evidence if term.z else "not tested")
-    few = "" if term.cutoffs == "estimate" else "guess: its range; too few levels to estimate them"
-    lines += _setting("cutoffs", term.cutoffs, few)
-    if term.alternatives:
-        lines += _setting("alternatives", term.alternatives, "guess: the others have no values")
-    return [*_comment(f"guess: left out: {term.doubt}."), *_off(lines)] if term.doubt else lines
+def _choquet(proposal: Proposal) -> list[str]:
+    if len(proposal.attributes) < 2:
+        return []
+    if proposal.interacting:
+        return ["[choquet]", *setting("order", 2, "guess: the data can show how pairs interact")]
+    return ["[choquet]", *setting("order", 1, "guess: too little data for interactions (2)")]
 
 
-def _setting(key: str, value: Any, remark: str = "") -> list[str]:
-    line = f"{key} = {_value(value)}"
-    if not remark:
-        return [line]
-    beside = f"{line:<36}  # {_printable(remark)}"
-    return [beside] if len(beside) <= _WIDTH else [*_comment(remark), line]
+def _attribute(attribute: Attribute) -> list[str]:
+    term = attribute.term
+    lines = [f"[choquet.attributes.{toml_key(term.name)}]"]
+    if attribute.levels:
+        remark = "guess: worst to best, by their words and by the choices"
+        return [
+            *lines,
+            *setting("shape", "ordered"),
+            *setting("levels", attribute.levels, remark),
+        ]
+    shape, more = ("increasing", "better") if term.z > 0 else ("decreasing", "worse")
+    lines += setting("shape", shape, f"guess: more is {more} (z = {term.z:.1f} in a quick logit)")
+    if attribute.cutoffs:
+        lines += setting("cutoffs", attribute.cutoffs, "guess: its huge values make no difference")
+    else:
+        lines += setting("cutoffs", "none", '"estimate" looks for thresholds')
+    if attribute.power is not None:
+        lines += setting("curve", "power", "1 is straight, and 0 a logarithm")
+    return lines
 
 
-def _off(lines: list[str]) -> list[str]:
-    return [line if line.startswith("#") else f"# {line}" for line in lines]
+def _held(proposal: Proposal) -> list[str]:
+    held = {f"beta[{label}]": 0 for term in proposal.linear for label in term.held}
+    remark = "guess: other terms determine these, so they serve as references"
+    return ["[parameters]", *setting("fixed", held, remark)] if held else []
 
 
-def _comment(text: str) -> list[str]:
-    return [f"# {line}" for line in textwrap.wrap(_printable(text), _WIDTH - 2)]
-
-
-def _printable(text: str) -> str:
-    return "".join(character if character.isprintable() else " " for character in text)
-
-
-def _key(name: str) -> str:
-    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _value(name)
-
-
-def _value(value: Any) -> str:
-    if isinstance(value, Mapping):
-        return "{ " + ", ".join(f"{_key(k)} = {_value(v)}" for k, v in value.items()) + " }"
-    if isinstance(value, list | tuple):
-        return "[" + ", ".join(map(_value, value)) + "]"
-    if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
-        value = int(value)
-    # JSON's strings, numbers and booleans are TOML's too, but for this one control character.
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+def _random(proposal: Proposal) -> list[str]:
+    lines = ["[random.parameters]"] if proposal.random else []
+    for name, (distribution, z) in proposal.random.items():
+        verdict = (
+            "people differ in it" if z >= CLEAR_Z else "remove it if its spread comes out as 0"
+        )
+        lines += setting(toml_key(name), distribution, f"guess: {verdict} (z = {z:.1f})")
+    return lines

@@ -12,6 +12,8 @@ class Logit:
     log_likelihood: float
     slopes: np.ndarray
     z: np.ndarray  # each coefficient over its standard error
+    errors: np.ndarray  # infinite for a column that never differs between alternatives
+    probabilities: np.ndarray
 
 
 def centred(columns: np.ndarray, available: np.ndarray) -> np.ndarray:
@@ -66,9 +68,9 @@ def fit_logit(
         while (trial := evaluate(slopes + step))[0] < value and np.abs(step).max() > 1e-8:
             step /= 2
         slopes, (value, p) = slopes + step, trial
-    return Logit(
-        float(value), slopes / divisors, slopes / np.sqrt(np.diag(np.linalg.inv(information)))
-    )
+    errors = np.sqrt(np.diag(np.linalg.inv(information)))
+    own_units = np.where(np.isinf(divisors), np.inf, errors / divisors)
+    return Logit(float(value), slopes / divisors, slopes / errors, own_units, p)
 
 
 def spread_sample(count: int, most: int) -> np.ndarray:

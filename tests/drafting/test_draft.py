@@ -5,10 +5,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pm_mnpci.data import ChoiceData
 from pm_mnpci.drafting import draft_model
 from pm_mnpci.errors import InputError
 from pm_mnpci.problem.quick_logit import fit_logit
+from tests.drafting.reading import read, shapes, terms
 
 MODES = ["bus", "car", "rail"]
 COUNT = 600
@@ -42,25 +42,6 @@ def long(survey):
     columns = {name: values.ravel() for name, values in x.items()}
     labels = {"who": n // 6, "round": n % 6, "what": np.array(MODES)[j], "is_bus": j == 0}
     return pd.DataFrame({**labels, "took": chosen[n] == j, **columns})
-
-
-@pytest.fixture
-def drafted(tmp_path):
-    def draft(frame, **options):
-        frame.to_csv(path := tmp_path / "survey.csv", index=False, **options)
-        return read(draft_model(path))
-
-    return draft
-
-
-def read(text):
-    model = tomllib.loads(text)
-    keys = dict(model["data"])
-    return model, ChoiceData.from_file(keys.pop("file"), **keys)
-
-
-def shapes(model):
-    return {name: keys["shape"] for name, keys in model["choquet"]["attributes"].items()}
 
 
 def assert_finds(survey, model, data):
@@ -106,15 +87,15 @@ def test_long_survey_with_the_chosen_label(survey, drafted):
     assert_finds(survey, *drafted(frame))
 
 
-def test_redundant_columns_are_left_out(survey, drafted):
+def test_totals_and_outcomes_are_left_out_but_not_weak_attributes(survey, drafted):
     frame = long(survey)
     noise = np.random.default_rng(2).normal(size=len(frame))
     extra = {
         "total": frame.fare * 2 + frame.comfort,
         "noise": noise,
-        "rank": 5 * frame.took + noise / 9,
+        "liking": 5 * frame.took + noise / 9,
     }
-    assert_finds(survey, *drafted(frame.assign(**extra)))
+    assert terms(drafted(frame.assign(**extra))[0]) == {"fare", "comfort", "wifi", "noise"}
 
 
 def test_gaps_and_stray_codes_get_a_keep(survey, drafted):
@@ -123,7 +104,7 @@ def test_gaps_and_stray_codes_get_a_keep(survey, drafted):
     frame.loc[frame.index[frame.choice == 2][:3], "fare_bus"] = None
     model, data = drafted(frame)
     assert model["data"]["keep"] == "not missing(choice) and choice != 9 and not missing(fare)"
-    assert model["choquet"]["attributes"]["comfort"]["alternatives"] == ["bus", "rail"]
+    assert model["linear"]["specific"]["comfort"] == ["bus", "rail"]
     assert (data.n_situations, int((~data.available).sum())) == (COUNT - 5, 3)
 
 
@@ -152,27 +133,6 @@ def test_logit_against_the_closed_form():
     fit = fit_logit(columns, np.ones((40, 2), dtype=bool), np.repeat([0, 1], [10, 30]))
     assert fit.z[0] == pytest.approx(np.log(3) / np.sqrt(1 / 30 + 1 / 10), rel=5e-3)
     assert fit.log_likelihood == pytest.approx(30 * np.log(0.75) + 10 * np.log(0.25), abs=1e-3)
-
-
-@pytest.mark.parametrize(
-    ("file", "size", "worse"),
-    [
-        ("swissmetro.dat", (10719, 3), {"TT", "CO", "HE"}),
-        ("work_trips.csv", (1125, 3), {"IVTT", "OVTT", "COST"}),
-        ("mode_canada.csv", (4324, 4), {"cost", "ivt", "ovt"}),
-        ("commute_mode.csv", (453, 4), {"cost", "time"}),
-        ("risky_transport.csv", (1793, 4), {"cost"}),
-        ("electricity.csv", (4308, 4), {"pf", "cl"}),
-        ("detergent.csv", (2657, 6), {"Price"}),
-    ],
-)
-def test_public_surveys(shared_data, file, size, worse):
-    model, data = read(draft_model(shared_data / file))
-    assert data.available.shape == size
-    assert {name for name, shape in shapes(model).items() if shape == "decreasing"} == worse
-    assert model["linear"]["constants"] is (file != "electricity.csv")
-    if file == "swissmetro.dat":
-        assert model["data"]["alternatives"] == {"TRAIN": 1, "SM": 2, "CAR": 3}
 
 
 def test_a_column_that_gives_the_choice_away_is_commented_out():

@@ -69,6 +69,5 @@ def test_units_and_guessed_encoding_are_told(typed, fixtures, long_keys):
     assert (stated.text("town")[1], stated.warnings) == (("Genčve",), ())
 
 
-def test_draft_names_the_frames_to_choose_from(fixtures):
-    with pytest.raises(InputError, match=r"'towns', 'trips'.*`sheet`"):
-        draft_model(fixtures / "workspace.RData")
+def test_draft_finds_the_frame_that_holds_choices(fixtures):
+    assert 'sheet = "trips"' in draft_model(fixtures / "workspace.RData")

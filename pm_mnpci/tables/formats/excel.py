@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from pm_mnpci.errors import InputError, listing, unknown
+from pm_mnpci.errors import InputError, SeveralTablesError, listing, unknown
 from pm_mnpci.spec.data_keys import as_label
 from pm_mnpci.tables.formats import headers, sheet_sizes
 from pm_mnpci.tables.formats.guards import faults_reported, library
@@ -120,9 +120,10 @@ def _sheet_name(book: Any, calamine: Any, origin: str, reading: Reading) -> str:
     merits = {name: _merit(book.get_sheet_by_name(name), reading) for name in shown}
     best = [name for name in shown if merits[name] == max(merits.values())]
     if len(best) != 1:
-        raise InputError(
+        raise SeveralTablesError(
             f"{origin} has several sheets that could be the data: {listing(best or names)}. "
-            "Name one with `sheet` in [data]."
+            "Name one with `sheet` in [data].",
+            best or names,
         )
     return best[0]
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pm_mnpci.errors import InputError, listing, unknown
+from pm_mnpci.errors import InputError, SeveralTablesError, listing, unknown
 from pm_mnpci.spec import limits
 from pm_mnpci.tables.formats.frames import typed_table
 from pm_mnpci.tables.formats.guards import check_bytes, faults_reported, library
@@ -90,7 +90,8 @@ def _one_frame(top: Any, text: _Text, origin: str, reading: Reading, notes: list
     hits = {name: expected_names(text.names(node), reading) for name, node in frames.items()}
     best = [name for name in frames if hits[name] == max(hits.values())]
     if len(best) > 1:
-        raise InputError(f"{origin} holds {listing(best)}. Name one with `sheet` in [data].")
+        message = f"{origin} holds {listing(best)}. Name one with `sheet` in [data]."
+        raise SeveralTablesError(message, best)
     notes.append(f"Took the data frame {best[0]!r}, which has the model's columns.")
     return frames[best[0]]
 

@@ -1,0 +1,59 @@
+"""Reads a table whose columns all describe the person, and none an alternative."""
+
+import numpy as np
+
+from pm_mnpci.drafting.column_roles import Discrete, choice_hint, hint, words_of
+from pm_mnpci.drafting.layouts.codes import non_answers
+from pm_mnpci.drafting.layouts.evidence import Evidence
+from pm_mnpci.drafting.layouts.guessed_keys import Layout, Rival
+from pm_mnpci.drafting.layouts.patterns import Naming
+from pm_mnpci.drafting.layouts.wide import leave_out
+from pm_mnpci.errors import listing
+from pm_mnpci.tables.table import Table
+
+_MOST_ANSWERS = 20
+_FEWEST_EACH = 3  # rows per answer, on average
+
+
+def person_rival(table: Table, choice: Discrete, namings: list[Naming]) -> Rival | None:
+    silent = non_answers(choice)
+    names = [label for place, label in enumerate(choice.labels) if place not in silent]
+    if not 2 <= len(names) <= min(_MOST_ANSWERS, table.n_rows / _FEWEST_EACH):
+        return None
+    layout = Layout("a table that describes only the people")
+    layout.guess("choice", choice.name, "by its name")
+    layout.guess("alternatives", names, "the values of the choice")
+    leave_out(layout, choice, silent)
+    doubt = _doubt(table, choice, names, namings)
+    situations, standing = np.arange(table.n_rows), choice_hint(choice.name)
+    return Rival(layout, situations, choice.name, standing, Evidence(), doubt=doubt)
+
+
+def _doubt(table: Table, choice: Discrete, names: list[str], namings: list[Naming]) -> str:
+    """Any table can be read this way, so every sign of another layout counts against it."""
+    others = [name for name in table.names if name != choice.name]
+    stems = {word[:4] for name in names for word in words_of(name) if len(word) > 1}
+    suspects = [
+        name
+        for name in others
+        if hint("burden", name)
+        or hint("alternative", name) > 2
+        or (choice.is_flag and hint("alternative", name) + hint("design", name))
+        or (choice.values.is_text and stems & {word[:4] for word in words_of(name)})
+    ]
+    for found in (found for found in namings if len(found.cells) > 1):
+        suspects += [name for name in others if any(name in part for part in found.cells)]
+    if suspects:
+        return (
+            f"it takes {listing(dict.fromkeys(suspects), most=6)} to describe the person. If they "
+            "describe alternatives, name them as in cost_bus and cost_car"
+        )
+    if not any(table.values(name).labelled().labels[1:] for name in others):
+        return "no column explains the choice"
+    chosen = (choice.values.numbers == 1).sum()
+    if choice.is_flag and table.n_rows >= 100 and table.n_rows % chosen == 0:
+        return (
+            f"exactly one row in {table.n_rows // chosen} is chosen, as if the rows were "
+            "alternatives. If they are, add a column that numbers the situations"
+        )
+    return ""

@@ -1,0 +1,1 @@
+"""Chooses a first model for data that have been read."""
