@@ -16,8 +16,18 @@ DEFAULT = (
     "posterior",
     "reading",
     "prediction",
+    "panel_scaling",
 )
-LONG = ("search", "coverage", "findings", "held_out")
+LONG = (
+    "search",
+    "coverage",
+    "findings",
+    "held_out",
+    "mixed",
+    "panel_coverage",
+    "panel_posterior",
+    "segments",
+)
 
 
 def describe_machine() -> None:

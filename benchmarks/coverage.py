@@ -1,12 +1,10 @@
 """Coverage of posterior intervals for six attributes of skewed importance."""
 
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
-
 import numpy as np
 import pandas as pd
 
 from benchmarks.measuring import show
+from benchmarks.recovering import against, over_samples, show_coverage
 from pm_mnpci import capacity
 from tests import cases
 
@@ -24,39 +22,25 @@ def true_capacity() -> np.ndarray:
     return capacity.from_mobius(masses)
 
 
-def covered(sample: int) -> pd.DataFrame:
+def skewed(sample: int) -> pd.DataFrame:
     mu = true_capacity()
     values = [mu[sum(1 << g for g in members)] for members in cases.sets_of(6)]
     spec, data, truth, _ = cases.paper_case(sample, capacity=values)
     model = cases.model_of(spec, data)
     result = model.sample(250, tune=150, chains=1, cores=1, effort=0.3, random_seed=sample)
-    table = result.summary()
     truth |= dict(zip(result.shapley().index, SHAPLEY, strict=True))
     truth |= dict(
         zip(result.interactions().index, capacity.interaction_indices(mu).round(12), strict=True)
     )
-    table = table.assign(truth=pd.Series(truth)).query("status != 'fixed'").dropna(subset="truth")
-    return pd.DataFrame(
-        {
-            "kind": table.index.str.partition("[").get_level_values(0),
-            "covered": table["truth"].between(table["lower"], table["upper"]),
-            "width": table["upper"] - table["lower"],
-            "nonzero": table["truth"] != 0,
-        }
-    )
+    return against(result, truth)
 
 
 def run() -> None:
-    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
-        table = pd.concat(pool.map(covered, range(20)))
-    for kind, own in table.groupby("kind"):
-        target = "0.85" * (kind in ("shapley", "interaction"))
-        show(
-            f"Coverage of {kind} (mean width {own['width'].mean():.3f})",
-            own["covered"].mean(),
-            target,
-        )
-    show(
-        "Coverage of the interactions that are not zero",
-        table.query("kind == 'interaction' and nonzero")["covered"].mean(),
-    )
+    tables = over_samples(skewed, 20, first=0)
+    show_coverage(tables, "0.90")
+    table = pd.concat(tables)
+    acting = table.query("kind == 'interaction' and truth != 0")
+    show("  coverage of the interactions that are not zero", acting["covered"].mean(), "0.85")
+    variances = table.filter(regex=r"^covariance\[(\w), \1\]", axis=0)
+    for name, own in variances.groupby("parameter"):
+        show(f"  mean error of {name}", own["error"].mean())

@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from pm_mnpci.data import ChoiceData as ChoiceData
     from pm_mnpci.errors import InputError as InputError
     from pm_mnpci.graph import blocks as blocks
+    from pm_mnpci.model.class_counts import ClassCounts as ClassCounts
+    from pm_mnpci.model.class_counts import compare_classes as compare_classes
     from pm_mnpci.model.comparing import compare as compare
     from pm_mnpci.model.model import Model as Model
     from pm_mnpci.model.result import Result as Result
@@ -39,6 +41,7 @@ _MODULES = {"blocks": "graph.blocks", "capacity": "capacity"}
 _HOMES = {
     "ChoiceData": "data",
     "Choquet": "spec.utility_keys",
+    "ClassCounts": "model.class_counts",
     "Classes": "spec.people_keys",
     "Decreasing": "spec.shapes",
     "Estimation": "spec.specification",
@@ -58,6 +61,7 @@ _HOMES = {
     "Trapezoidal": "spec.shapes",
     "Triangular": "spec.shapes",
     "compare": "model.comparing",
+    "compare_classes": "model.class_counts",
     "export": "report.export",
     "load": "model.result",
     "load_study": "study.finished_study",

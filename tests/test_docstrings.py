@@ -57,17 +57,21 @@ def panel():
 
 def _logit(**people):
     linear = mnp.Linear(generic=["time"], constants=False)
-    return mnp.Model(panel(), linear=linear, kernel="logit", **people).fit(effort=0.2)
+    return mnp.Model(panel(), linear=linear, kernel="logit", **people)
+
+
+def by_time():
+    return _logit()
 
 
 @cache
 def mixed():
-    return _logit(random=mnp.Random({"beta[time]": "lognormal"}))
+    return _logit(random=mnp.Random({"beta[time]": "lognormal"})).fit(effort=0.2)
 
 
 @cache
 def segmented():
-    return _logit(classes=mnp.Classes(2))
+    return _logit(classes=mnp.Classes(2)).fit(effort=0.2)
 
 
 @cache
@@ -83,7 +87,7 @@ def test_examples(name, tmp_path):
     module, runner, output = import_module(name), doctest.DocTestRunner(verbose=False), []
     for test in doctest.DocTestFinder().find(module):
         source = "".join(example.source for example in test.examples)
-        makers = (data, model, fit, posterior, panel, mixed, segmented, study)
+        makers = (data, model, fit, posterior, by_time, mixed, segmented, study)
         shared = {x.__name__: x() for x in makers if x.__name__ in source}
         test.globs |= {"mnp": mnp, "folder": tmp_path, **shared}
         runner.run(test, out=output.append)

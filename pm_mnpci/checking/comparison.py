@@ -87,7 +87,8 @@ def held_out(
                 "they cannot share folds. Fit both with the same `situation`, `respondent` and "
                 "`weight_kind`."
             )
-    outcomes = [cross_validate(x, folds, effort, seed, runner) for x in records.values()]
+    solved: list[dict] = [{} for _ in range(folds)]
+    outcomes = [cross_validate(x, folds, effort, seed, runner, solved) for x in records.values()]
     best = max(outcomes, key=lambda own: own.mean(own.log_score)[0])
     rows = [
         (

@@ -1,5 +1,6 @@
 """K-fold cross-validation that holds out whole respondents."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -69,9 +70,17 @@ def in_label_order(record: Record, purpose: str) -> tuple[ChoiceData, Choices]:
 
 
 def cross_validate(
-    record: Record, folds: int, effort: float | None, seed: int, runner: Runner
+    record: Record,
+    folds: int,
+    effort: float | None,
+    seed: int,
+    runner: Runner,
+    solved: Sequence[dict] = (),
 ) -> HeldOut:
-    """Each fold is fitted from scratch: its starts, ranges and levels know nothing held out."""
+    """Each fold is fitted from scratch: its starts, ranges and levels know nothing held out.
+
+    Models on the same folds may share what was `solved` in each.
+    """
     data, (row, weight, unit) = in_label_order(record, "cross-validation")
     if folds > (count := unit.max() + 1):
         kind = "situations" if data.respondents is None else "respondents"
@@ -86,8 +95,10 @@ def cross_validate(
         training = data if data.weights is None else with_weights(data, left, spec.weight_kind)
         held, place = np.unique(row[fold == k], return_inverse=True)
         try:
-            problem = Problem.of(spec, training.take(left > 0))
-            found = find_maximum(problem, options, runner)
+            problem = Problem.of(spec, training.take(left > 0), quiet=True)
+            found = find_maximum(
+                problem, replace(options, solved=solved[k] if solved else {}), runner
+            )
             if found.failure == INTERRUPTED:
                 raise KeyboardInterrupt
             scores = _scores(found.problem, found.parameters, data.take(held))

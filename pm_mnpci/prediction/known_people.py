@@ -30,7 +30,7 @@ class Respondents:
 
     def __init__(self, record: Record, purpose: str) -> None:
         self.record, data = record, record.own_data(purpose)
-        self.problem = Problem.of(record.layout.spec, data, record.layout.encoding)
+        self.problem = Problem.of(record.layout.spec, data, record.layout.encoding, quiet=True)
         if not self.problem.likelihood.by_people:
             raise InputError(
                 f"In this model everyone is alike, so {purpose} has nothing to tell. Add [random] "

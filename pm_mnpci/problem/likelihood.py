@@ -17,7 +17,7 @@ from pm_mnpci.kernels.integration import Plan, Rule, plan_for
 from pm_mnpci.parts.shared.design import Design
 from pm_mnpci.problem.space import Space
 
-_SCORES_AT_ONCE = 512 * BLOCK
+_SCORES_AT_ONCE, _BLOCKS_OF_PEOPLE = 512 * BLOCK, 1024
 # From each person's weight, and whether to keep people apart, to slopes [person or 1, parameter].
 PullBack = Callable[[ndarray, bool], ndarray]
 
@@ -171,30 +171,35 @@ class Likelihood:
         estimated, ones = self.space.errors.estimated, np.ones(self._blocked_weights.shape)
         want = probit.VALUE if not slopes else probit.SCORES if estimated else probit.GRADIENT
 
-        def forwards(blocks: slice) -> tuple[ndarray, ...]:
+        def forwards(blocks: slice) -> tuple:
             arguments = self.design.arguments(blocks, parameters, self.rounding)
             utilities = utility.utilities(*arguments, False)[0]
-            return self.plan.evaluate(blocks, utilities, errors, ones[blocks], self.rule, want)
+            found = self.plan.evaluate(blocks, utilities, errors, ones[blocks], self.rule, want)
+            return blocks, arguments, *found
 
-        pieces = zip(*over_blocks(forwards, self.design.n_blocks), strict=True)
-        log_p, d_utility, d_errors = map(np.concatenate, pieces)
+        pieces = over_blocks(forwards, self.design.n_blocks, _BLOCKS_OF_PEOPLE)
+        log_p = np.concatenate([log_p for _, _, log_p, _, _ in pieces])
 
         def pull_back(weights: ndarray, each: bool) -> ndarray:
-            lanes = to_blocks(weights.repeat(np.diff(first)))[:, None]
+            lanes = np.zeros((len(ones), 1, BLOCK))
+            lanes.reshape(-1)[: len(self)] = weights.repeat(first[1:] - first[:-1])
 
-            def backwards(blocks: slice) -> ndarray:
-                arguments = self.design.arguments(blocks, parameters, self.rounding)
-                return utility.pull_back(*arguments, d_utility[blocks] * lanes[blocks], each)
-
-            def summed(blocked: ndarray) -> ndarray:
+            def summed(parts: list[ndarray]) -> ndarray:
+                blocked = np.concatenate(parts)
                 if each:
                     return np.add.reduceat(from_blocks(blocked, len(self)), first[:-1])
-                return blocked.sum(axis=(0, -1))[None]
+                return blocked.sum(axis=0).sum(axis=-1)[None]
 
-            rows = summed(np.concatenate(over_blocks(backwards, self.design.n_blocks)))
+            rows = summed(
+                [
+                    utility.pull_back(*arguments, d_utility * lanes[blocks], each)
+                    for blocks, arguments, _, d_utility, _ in pieces
+                ]
+            )
             if estimated:
-                by_element = self.space.errors.by_element(summed(d_errors * lanes[:, None]))
-                rows[:, self.space.layout.errors.positions] = by_element @ jacobian
+                d_errors = summed([slopes * lanes[blocks, None] for blocks, *_, slopes in pieces])
+                positions = self.space.layout.errors.positions
+                rows[:, positions] = self.space.errors.by_element(d_errors) @ jacobian
             return rows
 
         return np.add.reduceat(log_p.ravel()[: len(self)], first[:-1]), pull_back

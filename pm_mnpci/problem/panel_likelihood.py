@@ -62,8 +62,10 @@ class PeopleLikelihood(Likelihood):
         return self.by_person(parameters, False)[0]
 
     def __call__(self, parameters: ndarray) -> tuple[float, ndarray]:
-        (values, pull_back), weights = self.by_person(parameters, True), self.term_weights
-        return float((values * weights).sum()), pull_back(weights, False)[0]
+        # Far out, the result is not finite, and a climb or the sampler turns back.
+        with np.errstate(invalid="ignore", over="ignore"):
+            (values, pull_back), weights = self.by_person(parameters, True), self.term_weights
+            return float((values * weights).sum()), pull_back(weights, False)[0]
 
     def scores_in_pieces(self, parameters: ndarray) -> Iterator[tuple[slice, ndarray]]:
         yield slice(None), self.by_person(parameters, True)[1](self.term_weights, True)

@@ -42,7 +42,10 @@ class Problem:
     warnings: tuple[str, ...]
 
     @classmethod
-    def of(cls, spec: Spec, data: ChoiceData, encoding: Encoding | None = None) -> Self:
+    def of(
+        cls, spec: Spec, data: ChoiceData, encoding: Encoding | None = None, quiet: bool = False
+    ) -> Self:
+        """If `quiet`, nobody will read its warnings, so the dear ones are skipped."""
         if data.chosen is None:
             raise InputError("The data has no choices to fit. Name their column in `choice`.")
         layout = Layout.of(spec, data, encoding)
@@ -64,7 +67,7 @@ class Problem:
         likelihood = likelihood_of(space, design, data.chosen[order], rule)
         counts = weights if design.weights.kind == "counts" else None
         warnings = [
-            *imputation_warnings(data, layout.columns, counts),
+            *(() if quiet else imputation_warnings(data, layout.columns, counts)),
             *status_quo_warnings(data, layout.columns),
             *(warning for part in space.parts for warning in part.check(likelihood.alike)),
             *likelihood.design.weights.warnings(),

@@ -26,6 +26,7 @@ class Parameterisation:
         if space.n_free == 0:
             raise InputError("Every parameter is fixed, so there is nothing to estimate. Free one.")
         self.space, parts = space, parts or space.parts
+        self._parts = parts
         blocks = [block for part in parts for block in part.maps(space, for_climbing)]
         left = {position for estimable in parts for position in estimable.part.positions}
         left.difference_update(*(block.positions for block in blocks))
@@ -83,6 +84,9 @@ class Parameterisation:
                     z[taken]
                 )
                 total += log_density
+            for part in self._parts:
+                if volume := part.log_volume(parameters):
+                    total, gradient = total + volume[0], gradient + volume[1] @ jacobian
         return parameters, total, jacobian, gradient
 
     def inverse(self, parameters: ndarray, margin: float = 1e-9) -> ndarray:

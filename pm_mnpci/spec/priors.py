@@ -58,8 +58,8 @@ class Prior(Frozen):
 class Priors(Frozen):
     """The priors of `fit(method="map")` and `sample()`.
 
-    An entry of `parameters` replaces the default prior of a constant, a coefficient, the scale or
-    a cut-off's effect. On any other quantity it multiplies the default.
+    An entry of `parameters` replaces the default prior of a constant, a coefficient, the scale,
+    a spread or an effect. On any other quantity it multiplies the default.
 
     >>> Priors(parameters={"scale": Prior("lognormal", mu=2, sigma=0.5)}).capacity
     'wide'

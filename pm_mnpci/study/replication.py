@@ -8,6 +8,7 @@ import numpy as np
 from pm_mnpci.errors import InputError
 from pm_mnpci.execution.working import working
 from pm_mnpci.model.model import Model
+from pm_mnpci.problem.classes.class_space import ClassSpace
 from pm_mnpci.record.estimate import finite
 from pm_mnpci.record.record import Record
 from pm_mnpci.study.effects import effects_of
@@ -69,6 +70,9 @@ def _fit(recipe: Recipe, sample: Sample) -> Record:
     """As a user would: the model holds no `[simulation]`, so it cannot know the truth."""
     parts = {key: value for key, value in recipe.spec if key != "data"}
     model = Model(with_derived(recipe.spec, sample.data), **parts)
+    space = model._problem.space
+    if isinstance(space, ClassSpace) and space.layout.names == sample.space.layout.names:
+        space.reference = space.parameters(sample.truth)  # only to give the classes their numbers
     alone: dict[str, Any] = {"cores": 1, "progressbar": False}
     if recipe.method == "nuts":
         return model.sample(random_seed=sample.seed, **alone, **recipe.sampling)._record

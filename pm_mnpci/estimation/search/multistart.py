@@ -27,7 +27,7 @@ from pm_mnpci.problem.space import Space
 SAME_VALUE = 0.5
 _ROUNDING = 0.2
 _ROUND, _FOR_BEST = 8, 5
-_MOST_PATIENCE = 3
+_MOST_PATIENCE, _AGREED = 3, 8
 _VARIATIONS = 4  # in a short search
 # After this gain, the noisy parameters' anchor belongs to another solution.
 _STALE_ANCHOR = 4.0
@@ -53,7 +53,8 @@ class Climber:
         else:
             if start.rounded_first:
                 point = climb(self.rounded, point, 10, 0.1).parameters
-            solution = climb(self.exact, point, 40 if space.layout.shares else 25, 0.01)
+            steps, tolerance = (40, 0.03) if space.layout.shares else (25, 0.01)
+            solution = climb(self.exact, point, steps, tolerance)
         return Outcome(space.in_order(solution.parameters), solution.value, start.origin)
 
     def _from_afar(self, point: ndarray) -> Solution:
@@ -153,8 +154,14 @@ class Search:
             ]
             self._run([move(parent, others, rng) for move, parent in turns])
             idle = 0 if self.leaders(1)[0].value > leaders[0].value + 0.15 else idle + 1
-            if idle >= patience:
+            if idle >= patience or (space.layout.shares and idle > 1 and self._is_agreed()):
                 return
+
+    def _is_agreed(self) -> bool:
+        """Splits of classes are dear, and as good as fresh starts: many at the top settle it."""
+        top = self.leaders(1)[0].value
+        splits = [x for x in self.outcomes if x.origin in ("random", "class split")]
+        return sum(x.value > top - SAME_VALUE for x in splits) >= _AGREED
 
     def _anchor(self) -> None:
         """Fit the leader accurately, and put all outcomes on the footing of the new stand-in."""

@@ -15,7 +15,7 @@ def to_start_from(problem: Problem) -> list[tuple[Problem, Simpler]]:
     other steps, so where fits are cheap, the next of those is taken too.
     """
     cases = list(problem.layout.special_cases.values())
-    across = bool(cases) and cases[0].effort_left < 1 and not problem.space.kinks
+    across = bool(cases) and cases[0].effort_left < 1 and not problem.space.rugged
     found = []
     for case in cases[: 1 + across]:
         spec = case.spec.replace(priors=case.spec.priors.replace(parameters={}))
@@ -27,7 +27,7 @@ def to_start_from(problem: Problem) -> list[tuple[Problem, Simpler]]:
 def _restricted_alike(problem: Problem, spec: Spec) -> Problem | None:
     """With those fixed values and ties whose names the simpler model has, if it can take them."""
     try:
-        free = Problem.of(spec.replace(parameters=Parameters()), problem.data)
+        free = Problem.of(spec.replace(parameters=Parameters()), problem.data, quiet=True)
     except InputError:
         free = None
     given, quantities = problem.spec.parameters, problem.space.quantities
@@ -43,7 +43,7 @@ def _restricted_alike(problem: Problem, spec: Spec) -> Problem | None:
         return free
     try:
         return Problem.of(
-            spec.replace(parameters=Parameters(fixed=fixed, equal=equal)), problem.data
+            spec.replace(parameters=Parameters(fixed=fixed, equal=equal)), problem.data, quiet=True
         )
     except InputError:
         return free

@@ -37,6 +37,8 @@ class Options:
     penalised: bool = False
     simplex: bool = False
     learning: bool = True  # whether to try other arrangements than the problem's
+    # The values found for models of one sample, so that a richer one need not search them again.
+    solved: dict[str, ndarray] = field(default_factory=dict, repr=False)
 
 
 @dataclass
@@ -102,7 +104,7 @@ def placed_at_mode(problem: Problem, runner: Runner) -> Likelihood:
 def _search(
     problem: Problem, options: Options, runner: Runner, polished: bool, given: list[Start]
 ) -> Maximum:
-    objective = objective_of(problem, options)
+    objective, key = objective_of(problem, options), _key(problem, options, polished)
     found = Maximum(problem, objective, problem.space.nearest(problem.space.neutral))
     search = Search(objective, np.random.default_rng(options.seed), runner, found.outcomes)
     # Classes that start alike stay alike, so they always need a start of their own.
@@ -124,11 +126,16 @@ def _search(
             _finish(found, problem, runner)
         else:
             found.failure = None
+        options.solved[key] = problem.space.values(found.parameters)
     except KeyboardInterrupt:
         found.failure = INTERRUPTED
         if found.outcomes and not found.rivals:
             found.parameters = search.leaders(1)[0].parameters
     return found
+
+
+def _key(problem: Problem, options: Options, polished: bool) -> str:
+    return f"{problem.spec.model_dump_json()} {problem.space.arrangement} {options} {polished}"
 
 
 def _given_starts(
@@ -145,10 +152,13 @@ def _given_starts(
         )
     for simpler, case in cases:
         lesser = replace(options, effort=options.effort * case.effort, simplex=False)
-        inner = _search(simpler, lesser, runner, case.effort == 1, [])
-        values = problem.layout.carried_over(simpler.layout, simpler.space.values(inner.parameters))
+        polished, interrupted = case.effort == 1, False
+        if (own := options.solved.get(_key(simpler, lesser, polished))) is None:
+            inner = _search(simpler, lesser, runner, polished, [])
+            own, interrupted = simpler.space.values(inner.parameters), inner.failure == INTERRUPTED
+        values = problem.layout.carried_over(simpler.layout, own)
         found.parameters = space.nearest(space.parameters(values))
-        if inner.failure == INTERRUPTED:
+        if interrupted:
             raise KeyboardInterrupt
         given.append(Start("special case", [found.parameters]))
     return given

@@ -13,8 +13,11 @@ from pm_mnpci.parts.shared.maps import Image, Map, Placed, Polytope, Simplex, so
 
 MOST_ATTRIBUTES_UNIFORM = 8
 _EDGE = 1e-12
-# The prior of `Wide`: the deviation of its coordinates, and the reach of pairs and larger sets.
-_SIGMA, _PAIR_REACH, _TRIPLE_REACH, _FURTHER_REACH = 1.2, 0.8, 0.25, 0.6
+# The prior of `Wide`: the deviation of its coordinates, and the reach of sets larger than pairs.
+_SIGMA, _TRIPLE_REACH, _FURTHER_REACH = 1.2, 0.2, 0.6
+# That of pairs, from two attributes on. The more compete for room, the further each reaches.
+_PAIR_REACH = (0.8, 1.0, 1.6, 2.6, 4.0)
+_SHARPNESS = 4.0  # of the smooth minimum
 
 
 class Sticks:
@@ -76,8 +79,8 @@ class Wide:
     """The default prior: Dirichlet(1) Shapley values, and heavy-tailed interactions around zero.
 
     A capacity is determined by its Shapley values and its sets' interaction indices. Each index is
-    `sinh` of a normal coordinate, times the harmonic sum of its members' Shapley values, which is
-    about the room that they leave. Dividing all by one log-sum-exp, as `Polytope` does, keeps the
+    `sinh` of a normal coordinate, times a smooth minimum of its members' Shapley values, which is
+    the room that they leave. Dividing all by one log-sum-exp, as `Polytope` does, keeps the
     capacity monotone and reaches every one. What the data determine are thus coordinates
     themselves, which NUTS crosses in fewer steps than a mixture of capacities.
     """
@@ -95,21 +98,30 @@ class Wide:
         self._shapley = Simplex(np.eye(attributes))
         # Each order gets its share of the divisor's least value, whatever its number of sets.
         sizes = self._members.sum(axis=1).astype(int)
-        reach = np.where(sizes == 2, _PAIR_REACH, _TRIPLE_REACH * _FURTHER_REACH ** (sizes - 3.0))
-        together = np.sqrt(np.bincount(sizes, (self._gains.typical / sizes) ** 2))[sizes]
+        of_pairs = _PAIR_REACH[min(attributes - 2, len(_PAIR_REACH) - 1)]
+        reach = np.where(sizes == 2, of_pairs, _TRIPLE_REACH * _FURTHER_REACH ** (sizes - 3.0))
+        together = np.sqrt(
+            np.bincount(sizes, (self._gains.typical / sizes ** (1 / _SHARPNESS)) ** 2)
+        )[sizes]
         self._scales = reach * np.log(attributes * 2.0 ** (attributes - 1)) / together
         self.size = len(sets) - 1
+
+    def _room(self, shapley: ndarray) -> tuple[ndarray, ndarray]:
+        """Each set's smooth minimum of its Shapley values, and its elasticity in each of them."""
+        powers = self._members * shapley**-_SHARPNESS
+        sums = powers.sum(axis=1)
+        return sums ** (-1 / _SHARPNESS), powers / sums[:, None]
 
     def __call__(self, z: ndarray) -> Image:
         count = self._shapley.size
         shapley, log_density, d_shapley, gradient = self._shapley(z[:count])
-        room = 1 / (self._members @ (1 / shapley))
+        room, parts = self._room(shapley)
         raw, d_raw = (
             self._scales * room * np.sinh(z[count:]),
             self._scales * room * np.cosh(z[count:]),
         )
         divisor, by_raw, by_shapley = self._gains(raw, shapley)
-        raw_by_z = ((raw * room)[:, None] * self._members / shapley**2) @ d_shapley
+        raw_by_z = (raw[:, None] * parts / shapley) @ d_shapley
         d_divisor = np.concatenate([by_raw @ raw_by_z + by_shapley @ d_shapley, by_raw * d_raw])
         singles, larger = self._to_masses[:, : count + 1], self._to_masses[:, count + 1 :] / divisor
         departure = larger @ raw
@@ -128,7 +140,7 @@ class Wide:
             return self._gains(indices * np.exp(log_divisor), shapley)[0] / np.exp(log_divisor) - 1
 
         divisor = np.exp(optimize.brentq(excess, -5, 30) if excess(30) < 0 else 30)
-        coordinates = np.arcsinh(divisor * indices * (self._members @ (1 / shapley)) / self._scales)
+        coordinates = np.arcsinh(divisor * indices / self._room(shapley)[0] / self._scales)
         return np.concatenate([self._shapley.inverse(shapley), coordinates])
 
 

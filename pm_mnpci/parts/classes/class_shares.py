@@ -19,6 +19,7 @@ from pm_mnpci.parts.shared.kinds import Kind, Quantity
 from pm_mnpci.spec.specification import Spec
 
 _SECTION = "Classes (mean shares; constants and effects on the log-odds against class 1)"
+_EFFORT_LEFT = 0.6  # with kinks, of which the fit of fewer classes has settled many
 
 
 class ClassShares(Shares):
@@ -77,7 +78,8 @@ class ClassShares(Shares):
     def simpler(self) -> Iterator[Simpler]:
         assert self.spec.classes is not None
         fewer = self.spec.classes.replace(count=self.spec.n_classes - 1)
-        yield Simpler(1, "a class", self.spec.replace(classes=fewer if fewer.count > 1 else None))
+        spec = self.spec.replace(classes=fewer if fewer.count > 1 else None)
+        yield Simpler(1, "a class", spec, effort_left=_EFFORT_LEFT)
 
     def traits(self, data: ChoiceData) -> ndarray:
         offered = data.available & np.isin(np.arange(len(data.alternatives)), self._offers)

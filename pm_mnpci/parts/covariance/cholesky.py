@@ -25,7 +25,7 @@ _RUNAWAY = 100.0
 
 
 class EstimableCovariance(EstimableErrors[ErrorCovariance]):
-    turn, coordinates = 2, "the Cholesky factor"
+    turn, coordinates = 2, "the Cholesky factor, by its rows' lengths and directions"
 
     def __init__(self, part: ErrorCovariance, design: Design, given: list[Equation]) -> None:
         super().__init__(part, design, given)
@@ -91,6 +91,20 @@ class EstimableCovariance(EstimableErrors[ErrorCovariance]):
                 yield Factor("lognormal", {"mu": np.log(centre), "sigma": sigma}, at)
             else:
                 yield Factor("normal", {"mu": centre, "sigma": sigma}, at)
+
+    def log_volume(self, parameters: ndarray) -> tuple[float, ndarray] | None:
+        """The prior is a density in each row's length and direction.
+
+        In the entries themselves, a long row would have more room, the more entries it has: the
+        later alternatives' variances would be pushed up.
+        """
+        rows, free = self.part.triangle[0], self._structure.free
+        if not (powers := np.bincount(rows, free & ~self.part.on_diagonal)).any():
+            return None
+        entries = parameters[self.part.elements] * free
+        squares, gradient = np.bincount(rows, entries**2) + (powers == 0), np.zeros(len(parameters))
+        gradient[self.part.elements] = -(powers / squares)[rows] * entries
+        return float(-0.5 * powers @ np.log(squares)), gradient
 
     def prior_words(self) -> dict[str, str]:
         sigma = self.part.spec.priors.covariance_sigma

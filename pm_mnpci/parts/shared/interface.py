@@ -293,6 +293,11 @@ class Estimable(Generic[P]):
         """Unconstrained maps of its own. What they leave out gets a general one."""
         return ()
 
+    def log_volume(self, parameters: ndarray) -> tuple[float, ndarray] | None:
+        """If `priors` are densities in other coordinates than the parameters: the logarithm of the
+        Jacobian, and its gradient. A posterior needs that, and a mode does not."""
+        return None
+
     def prior_warnings(self, space: SpaceView) -> Iterable[str]:
         return ()
 

@@ -28,6 +28,8 @@ def space_of(layout: Layout, design: Design) -> Space:
 class ClassSpace(Space):
     """Classes that `[parameters]` or `[priors]` name keep their number. The others go by share."""
 
+    reference: ndarray | None = None  # or else, as in a study, they match these parameters' classes
+
     def _estimate_parts(self, design: Design, equations: list[Equation]) -> list[Equation]:
         layout, shares, copies = self.layout, self.layout.shares, self.layout.copies
         assert shares is not None
@@ -82,7 +84,7 @@ class ClassSpace(Space):
     def in_order(self, parameters: ndarray, like: ndarray | None = None) -> ndarray:
         sources, some = np.arange(len(self._index)), self._numbered_by_share
         shares = self._shares.mean_shares(parameters)[some]
-        if like is None:
+        if (like := self.reference if like is None else like) is None:
             sources[some] = some[np.argsort(-shares, kind="stable")]
         else:
             # Far-out values are drawn in, so that one separated class does not decide the match.

@@ -1,0 +1,126 @@
+"""`compare_classes`: one model with several numbers of latent classes."""
+
+from collections.abc import Iterable
+from concurrent.futures import Executor
+from dataclasses import dataclass
+
+import pandas as pd
+
+from pm_mnpci.errors import InputError
+from pm_mnpci.execution.working import checked_count, checked_effort, checked_seed, working
+from pm_mnpci.model.comparing import compare
+from pm_mnpci.model.model import Model
+from pm_mnpci.model.result import Result
+from pm_mnpci.problem.problem import Problem
+from pm_mnpci.record.record import Record
+from pm_mnpci.report import text
+from pm_mnpci.spec.people_keys import Classes
+from pm_mnpci.spec.specification import Spec
+
+
+@dataclass(frozen=True, repr=False)
+class ClassCounts:
+    """What `compare_classes` returns: the `fits` by their number of classes, and their `table`.
+
+    >>> counts = mnp.compare_classes(by_time, [1, 2], folds=None, effort=0.2)
+    >>> counts.best, list(counts.fits)
+    (2, [1, 2])
+    """
+
+    fits: dict[int, Result]
+    table: pd.DataFrame
+
+    @property
+    def best(self) -> int:
+        """The number of classes with the lowest BIC.
+
+        >>> mnp.compare_classes(by_time, [1], folds=None).best
+        1
+        """
+        return int(self.table["bic"].idxmin())
+
+    def __repr__(self) -> str:
+        shown = ["converged", "log_likelihood", "n_parameters", "aic", "bic", "smallest_share"]
+        parts = [text.table_text(self.table[shown], "Fit to the sample")]
+        verdict = f"BIC is lowest with {self.best}."
+        if "log_score" in self.table:
+            score = "person_score" if "person_score" in self.table else "log_score"
+            behind = score.replace("log_", "").replace("score", "below_best")
+            columns = dict.fromkeys(
+                [score, behind, f"{behind}_error", "log_score", "folds_converged"]
+            )
+            parts.append(text.table_text(self.table[list(columns)], "Held out, per choice"))
+            level = self.table[behind] <= self.table[f"{behind}_error"]
+            verdict += (
+                f" The held-out score is best with {self.table[score].idxmax()}, and "
+                f"{level.idxmax()} is the fewest within one standard error of that."
+            )
+        if self.best == self.table.index[-1]:
+            verdict += " More classes than were tried may do better."
+        warned = [f"With {self.best}: {warning}" for warning in self.fits[self.best].warnings]
+        parts += [text.paragraph(verdict), *[text.warnings_text(tuple(warned))] * bool(warned)]
+        return "\n\n".join(parts)
+
+
+def compare_classes(
+    model: Model,
+    counts: Iterable[int] = (1, 2, 3, 4),
+    *,
+    folds: int | None = 5,
+    effort: float | None = None,
+    seed: int = 0,
+    cores: int | None = None,
+    progressbar: bool | None = None,
+    executor: Executor | None = None,
+) -> ClassCounts:
+    """Fit the model with each number of classes, and compare them by BIC and on held-out people.
+
+    Each fit grows from the one before, and is what `fit` would give alone. `by` and `shared` come
+    from the model's classes, if it has any. `folds=None` leaves out the cross-validation.
+
+    >>> counts = mnp.compare_classes(by_time, range(1, 3), folds=2, effort=0.2)
+    >>> int(counts.table["person_score"].idxmax())
+    2
+    """
+    if (
+        not isinstance(model, Model)
+        or not isinstance(counts, Iterable)
+        or not (counts := list(counts))
+    ):
+        raise InputError(
+            "Give a Model and some numbers of classes: compare_classes(model, [1, 2])."
+        )
+    numbers = sorted({checked_count("counts", count, 1) for count in counts})
+    effort, seed = checked_effort(effort), checked_seed(seed)
+    if folds is not None:
+        checked_count("folds", folds, 2)
+    problems = {count: _with_classes(model, count) for count in numbers}
+
+    from pm_mnpci.estimation.maximum_likelihood import estimate_optimum
+    from pm_mnpci.estimation.search.stages import INTERRUPTED, Options
+
+    settings, fits = model._spec.estimation, {}
+    options = Options(settings.effort if effort is None else effort, seed)
+    with working(cores, progressbar, executor) as runner:
+        for count, problem in problems.items():
+            estimate = estimate_optimum(
+                problem, options, settings.errors, settings.bootstrap, runner
+            )
+            fits[count] = Result(Record(problem.layout, estimate, problem.data))
+            if INTERRUPTED in estimate.facts.assumed["convergence"]:
+                folds = None
+                break
+    named = {str(count): fit for count, fit in fits.items()}
+    table = compare(named, folds=folds, effort=effort, seed=seed, cores=cores, executor=executor)
+    shares = [fit.summary()["estimate"].filter(regex=r"^class_share\[") for fit in fits.values()]
+    table["smallest_share"] = [min(own, default=1.0) for own in shares]
+    return ClassCounts(fits, table.set_axis(pd.Index(list(fits), name="classes")))
+
+
+def _with_classes(model: Model, count: int) -> Problem:
+    spec: Spec = model._spec
+    classes = (spec.classes or Classes(count)).replace(count=count) if count > 1 else None
+    try:
+        return Problem.of(spec.replace(classes=classes), model.data)
+    except InputError as error:
+        raise InputError(f"With {count} class{'es' * (count > 1)}: {error}") from None
