@@ -42,4 +42,5 @@ def unknown(kind: str, name: object, valid: Iterable[str]) -> str:
 
 def printable(text: str) -> str:
     """Users' names must not reach a terminal as control codes."""
-    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+    kept = "\n\u200c\u200d"  # Persian and Indic words are spelled with the two joiners
+    return "".join(c if c.isprintable() or c in kept else repr(c)[1:-1] for c in text)

@@ -10,6 +10,7 @@ from pm_mnpci.errors import InputError
 from pm_mnpci.record import inference_data
 from pm_mnpci.record.record import Record
 from pm_mnpci.report import estimate_tables, people_tables, text
+from pm_mnpci.report.labelled_tables import labelled
 
 
 class Estimates:
@@ -20,6 +21,11 @@ class Estimates:
 
     def __repr__(self) -> str:
         return text.describe(self._record)
+
+    def _labelled(
+        self, table: pd.DataFrame, units: bool = False, by: str | None = None
+    ) -> pd.DataFrame:
+        return labelled(table, self._record.label, units, by)
 
     @property
     def method(self) -> str:
@@ -109,7 +115,7 @@ class Estimates:
         >>> list(fit.summary().columns)
         ['estimate', 'std_error', 'lower', 'upper', 'status']
         """
-        return self._record.estimate.table.copy()
+        return self._labelled(self._record.estimate.table.copy())
 
     def shapley(self) -> pd.DataFrame:
         """Each attribute's share of the way from membership 0 to 1. See also `importance`.
@@ -152,7 +158,7 @@ class Estimates:
         >>> list(mixed.between_people().columns)
         ['5%', '25%', '50%', '75%', '95%', 'above zero']
         """
-        return people_tables.between_people(self._record)
+        return self._labelled(people_tables.between_people(self._record))
 
     def classes(self) -> pd.DataFrame:
         """What each latent class has of its own, side by side.
@@ -162,7 +168,7 @@ class Estimates:
         """
         if self._record.layout.shares is None:
             raise InputError("This model has no latent classes. Add [classes], with a `count`.")
-        return people_tables.side_by_side(self.summary(), len(self._record.classes))
+        return self._labelled(people_tables.side_by_side(self.summary(), len(self._record.classes)))
 
     def cutoff_distribution(
         self, percentiles: Sequence[float] = estimate_tables.PERCENTILES
@@ -172,7 +178,7 @@ class Estimates:
         >>> fit.cutoff_distribution([10, 90]).index[0]
         ('invc', 'a', 'air')
         """
-        return estimate_tables.cutoff_distribution(self._record, percentiles)
+        return self._labelled(estimate_tables.cutoff_distribution(self._record, percentiles))
 
     def starts(self) -> pd.DataFrame:
         """Where each start of the search ended, on the search's few integration points.
@@ -188,7 +194,7 @@ class Estimates:
         >>> list(fit.check_against(posterior).columns[:4])
         ['mle_estimate', 'mle_lower', 'mle_upper', 'posterior_estimate']
         """
-        return estimate_tables.beside_posterior(self._record, record_of(other))
+        return self._labelled(estimate_tables.beside_posterior(self._record, record_of(other)))
 
     def to_dict(self) -> dict[str, Any]:
         """The content of `summary.json`.

@@ -12,6 +12,7 @@ import pandas as pd
 from pm_mnpci.data import ChoiceData, read, spec_of
 from pm_mnpci.errors import InputError, unknown
 from pm_mnpci.execution.working import checked_count, checked_seed, given_or_fresh_seed, working
+from pm_mnpci.model.labelling import check_names
 from pm_mnpci.model.result import Result
 from pm_mnpci.prediction import forecasts
 from pm_mnpci.prediction.simulated_choices import simulate
@@ -58,6 +59,7 @@ class Model:
         kernel: str = "probit",
         random: Random | Mapping[str, Any] | None = None,
         classes: Classes | Mapping[str, Any] | None = None,
+        labels: Mapping[str, Any] | None = None,
     ) -> None:
         if not isinstance(data, ChoiceData):
             raise InputError(
@@ -67,11 +69,13 @@ class Model:
         parts = _given(
             choquet=choquet, linear=linear, base=base, parameters=parameters, priors=priors,
             estimation=estimation, simulation=simulation, random=random, classes=classes,
+            labels=labels,
         )  # fmt: skip
         self._spec = Spec(data=spec_of(data), covariance=covariance, kernel=kernel, **parts)
         self._data = data
         if data.chosen is not None:  # data without choices can only be simulated
             self._problem  # noqa: B018 (faults surface here, not at the first fit)
+            check_names(self._problem.layout, data)
 
     @classmethod
     def from_file(cls, path: str | os.PathLike[str], data: Any = None) -> Self:

@@ -1,7 +1,8 @@
 """`Result`: what `fit`, `sample` and `load` return."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from pm_mnpci.data import ChoiceData
 from pm_mnpci.data.weights import PERCENTILES
 from pm_mnpci.execution.working import checked_count, checked_effort, checked_seed, working
 from pm_mnpci.model.fit_tables import Estimates, record_of
+from pm_mnpci.model.labelling import relabelled
 from pm_mnpci.prediction import (
     forecasts,
     predictive_draws,
@@ -20,6 +22,7 @@ from pm_mnpci.prediction import (
     simulated_choices,
     willingness_to_pay,
 )
+from pm_mnpci.prediction.by_segment import by_segment
 from pm_mnpci.prediction.changes import as_changes
 from pm_mnpci.prediction.importance import BEHIND, importance, of_fit
 from pm_mnpci.prediction.known_people import Respondents
@@ -27,6 +30,7 @@ from pm_mnpci.prediction.markets import market
 from pm_mnpci.prediction.remarks import announce, announced
 from pm_mnpci.problem.classes.class_space import space_of
 from pm_mnpci.record import inference_data, result_file
+from pm_mnpci.record.record import Record
 from pm_mnpci.record.safe_writing import PathLike, write_text
 
 if TYPE_CHECKING:
@@ -46,6 +50,9 @@ class Result(Estimates):
     parameter belongs to one. A posterior's shares and scenarios are means over its draws, and its
     other predictions are made at its mean.
 
+    `by` names a column that describes the person or the situation. The table is then made for each
+    of its values, which become the first level of the index.
+
     >>> fit.converged, fit.n_situations
     (True, 210)
     """
@@ -54,6 +61,26 @@ class Result(Estimates):
         from pm_mnpci.report.page import fragment
 
         return fragment(self._record)
+
+    def _segmented(
+        self,
+        make: Callable[[Record, ChoiceData], pd.DataFrame],
+        record: Record,
+        data: ChoiceData,
+        by: str | None,
+        units: bool = False,
+    ) -> pd.DataFrame:
+        with working():
+            return self._labelled(by_segment(record, data, by, make), units, by)
+
+    def with_labels(self, labels: Mapping[str, Any] | PathLike) -> "Result":
+        """The same fit with more labels, or other ones: a `[labels]` table, or a file that has one.
+
+        >>> named = fit.with_labels({"invt": {"label": "Travel time", "unit": "min"}})
+        >>> "Cut-off b: Travel time (min)" in str(named)
+        True
+        """
+        return Result(*relabelled([self._record], labels))
 
     def predict(
         self,
@@ -92,16 +119,16 @@ class Result(Estimates):
         with working():
             return Respondents(self._record, "a table of people").table()
 
-    def shares(self, data: Any = None) -> pd.DataFrame:
+    def shares(self, data: Any = None, *, by: str | None = None) -> pd.DataFrame:
         """Each alternative's weighted mean probability, beside its `observed` share if known.
 
         >>> round(float(fit.shares()["estimate"].sum()), 6)
         1.0
         """
-        with working():
-            return forecasts.shares(*market(self._record, data, "shares"))
+        record, own = market(self._record, data, "shares")
+        return announced(self._segmented(forecasts.shares, record, own, by))
 
-    def importance(self, data: Any = None) -> pd.DataFrame:
+    def importance(self, data: Any = None, *, by: str | None = None) -> pd.DataFrame:
         """How much each attribute or term moves the probabilities, as shares that sum to 1.
 
         Each in turn is made the same for all alternatives of a situation. So it follows what people
@@ -110,12 +137,12 @@ class Result(Estimates):
         >>> round(float(fit.importance()["estimate"].sum()), 6)
         1.0
         """
-        record = self._record
         with working():
-            table = of_fit(record, at_any_cost=True) if data is None else None
-            if table is None:
-                table = importance(*market(record, data, "importance"))
-        return table.drop(columns=BEHIND)
+            kept = of_fit(self._record, at_any_cost=True) if data is None and by is None else None
+        if kept is not None:
+            return self._labelled(kept.drop(columns=BEHIND))
+        record, own = market(self._record, data, "importance")
+        return announced(self._segmented(importance, record, own, by).drop(columns=BEHIND))
 
     def simulate(self, data: Any = None, *, seed: int = 0) -> ChoiceData:
         """The same situations, with choices drawn at the estimates.
@@ -128,7 +155,7 @@ class Result(Estimates):
         with working():
             return simulated_choices.simulate(record.layout, record.estimate.values, own, rng)
 
-    def effects(self, changes: Names, data: Any = None) -> pd.DataFrame:
+    def effects(self, changes: Names, data: Any = None, *, by: str | None = None) -> pd.DataFrame:
         """The shares before (`base`) and after (`scenario`) some changes, and their `change`.
 
         A change reads "cost[SM] * 0.9", "cost[SM, CAR] + 5", "cost - 10%", "cost[SM] = 0",
@@ -141,12 +168,17 @@ class Result(Estimates):
         >>> bool(fit.effects("invt[train] - 20%").loc["train", "change"] > 0)
         True
         """
-        with working():
-            table = scenarios.effects(*market(self._record, data, "a scenario"), changes)
-        return announced(table)
+        record, own = market(self._record, data, "a scenario")
+        make = partial(scenarios.effects, given=changes, whole=own)
+        return announced(self._segmented(make, record, own, by))
 
     def effect_distribution(
-        self, changes: Names, data: Any = None, *, percentiles: Sequence[float] = PERCENTILES
+        self,
+        changes: Names,
+        data: Any = None,
+        *,
+        percentiles: Sequence[float] = PERCENTILES,
+        by: str | None = None,
     ) -> pd.DataFrame:
         """Percentiles of the change in probability, over the situations that offer it.
 
@@ -155,10 +187,14 @@ class Result(Estimates):
         (3, 4)
         """
         record, own = market(self._record, data, "a scenario")
-        with working():
-            return announced(scenarios.effect_distribution(record, own, changes, percentiles))
+        make = partial(
+            scenarios.effect_distribution, given=changes, percentiles=percentiles, whole=own
+        )
+        return announced(self._segmented(make, record, own, by))
 
-    def marginal_effects(self, columns: Names | None = None, data: Any = None) -> pd.DataFrame:
+    def marginal_effects(
+        self, columns: Names | None = None, data: Any = None, *, by: str | None = None
+    ) -> pd.DataFrame:
         """The change in each `share` per unit added to a `column` `of` one alternative.
 
         `flat` is the share of situations in which no utility responds, as beyond a cut-off, and
@@ -171,10 +207,12 @@ class Result(Estimates):
         [('invt', 'air', 'air'), ('invt', 'air', 'bus')]
         """
         record, own = market(self._record, data, "marginal effects")
-        with working():
-            return share_responses.responses(record, own, columns, relative=False)
+        make = partial(share_responses.responses, columns=columns, relative=False)
+        return announced(self._segmented(make, record, own, by, units=True))
 
-    def elasticities(self, columns: Names | None = None, data: Any = None) -> pd.DataFrame:
+    def elasticities(
+        self, columns: Names | None = None, data: Any = None, *, by: str | None = None
+    ) -> pd.DataFrame:
         """Own and cross elasticities of the shares, laid out like `marginal_effects`.
 
         A level or a yes/no column has no elasticity, so its rows are differences here too.
@@ -183,11 +221,11 @@ class Result(Estimates):
         (4, 4)
         """
         record, own = market(self._record, data, "elasticities")
-        with working():
-            return share_responses.responses(record, own, columns, relative=True)
+        make = partial(share_responses.responses, columns=columns, relative=True)
+        return announced(self._segmented(make, record, own, by))
 
     def willingness_to_pay(
-        self, cost: str, columns: Names | None = None, data: Any = None
+        self, cost: str, columns: Names | None = None, data: Any = None, *, by: str | None = None
     ) -> pd.DataFrame:
         """How much more `cost` people accept for one unit less of each column, or for a level.
 
@@ -207,8 +245,8 @@ class Result(Estimates):
         ['estimate', 'std_error', 'lower', 'upper', 'mean', 'flat', 'undefined']
         """
         record, own = market(self._record, data, "willingness to pay")
-        with working():
-            return announced(willingness_to_pay.willingness_to_pay(record, own, cost, columns))
+        make = partial(willingness_to_pay.willingness_to_pay, cost=cost, columns=columns)
+        return announced(self._segmented(make, record, own, by, units=True))
 
     def cross_validate(
         self,

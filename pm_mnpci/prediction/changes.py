@@ -12,12 +12,13 @@ from pm_mnpci.data.categories import is_among, number_of
 from pm_mnpci.data.edits import Edit, formula_of, level_name
 from pm_mnpci.errors import InputError, listing, unknown
 from pm_mnpci.problem.layout import Layout
+from pm_mnpci.spec.labels import Labels
 from pm_mnpci.tables.names import fold
 
 _NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
 _ARITHMETIC = re.compile(rf"(.+?)([-+*/=])\s*({_NUMBER})\s*(%?)", re.DOTALL)
 _WITHDRAWAL = re.compile(r"without\s(.+)", re.DOTALL | re.IGNORECASE)
-_LONGEST = 2000
+_LONGEST, _TIMES = 2000, "\N{MULTIPLICATION SIGN}"
 _FORMS = (
     'Write it like "cost[SM] * 0.9", "cost[SM, CAR] + 5", "cost - 10%", "seat[SM] = \'soft\'" or '
     '"without SM".'
@@ -60,6 +61,27 @@ def read(data: ChoiceData, changes: Sequence[str]) -> list[Step]:
         except InputError as error:
             raise InputError(f"In the change {text!r}: {error}") from None
     return steps
+
+
+def in_words(data: ChoiceData, changes: Sequence[str], label: Labels) -> str:
+    """For a title. Without labels, the changes stay as they were written."""
+    if not label:
+        return "; ".join(changes)
+    return "; ".join(_step_in_words(data, step, label) for step in read(data, changes))
+
+
+def _step_in_words(data: ChoiceData, step: Step, label: Labels) -> str:
+    owners = ", ".join(label(data.alternatives[j]) for j in step.alternatives or ())
+    if step.edit is None:
+        return f"without {owners}"
+    subject = label(step.column) + f" of {owners}" * bool(owners)
+    if step.level is not None:
+        return f"{subject} = {label.level(step.column, step.level)}"
+    if not (match := _ARITHMETIC.fullmatch(step.text)):
+        return f"{subject} = {_unquoted(step.text.rpartition('=')[2])}"
+    sign, digits, percent = match.groups()[1:]
+    unit = "" if percent or sign in "*/" else label.unit(step.column)
+    return f"{subject} {sign.replace('*', _TIMES)} {digits}{percent} {unit}".rstrip()
 
 
 def after(data: ChoiceData, steps: Sequence[Step]) -> ChoiceData:

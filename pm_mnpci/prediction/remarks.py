@@ -34,7 +34,7 @@ def announce(remarks: Iterable[Remark], depth: int = 1) -> None:
 
 
 def announced(table: pd.DataFrame) -> pd.DataFrame:
-    announce([Remark(text, is_warning=True) for text in table.attrs["warnings"]], depth=2)
+    announce([Remark(text, is_warning=True) for text in table.attrs.get("warnings", ())], depth=2)
     return table
 
 

@@ -37,11 +37,12 @@ def before_and_after(
 
 
 def _statistic(
-    record: Record, data: ChoiceData, given: str | Sequence[str], finish: Callable[..., ndarray]
+    record: Record, whole: ChoiceData, given: str | Sequence[str], finish: Callable[..., ndarray]
 ) -> Statistic:
+    """A change must reach the `whole` sample. That it misses one segment of it is a finding."""
     listed = changes.as_changes(given)
-    changes.check(record.layout, data, listed)
-    steps = changes.read(data, listed)
+    changes.check(record.layout, whole, listed)
+    steps = changes.read(whole, listed)
 
     def prepare(chunk: ChoiceData) -> Evaluate:
         return before_and_after(record.layout, record.estimate.values, chunk, steps)
@@ -111,11 +112,14 @@ def _account(
                 yield f"Left alone: {cells_counted(before, alone, cells)}, which that formula sets."
 
 
-def effects(record: Record, data: ChoiceData, given: str | Sequence[str]) -> pd.DataFrame:
+def effects(
+    record: Record, data: ChoiceData, given: str | Sequence[str], whole: ChoiceData | None = None
+) -> pd.DataFrame:
     def finish(before: ndarray, after: ndarray, weights: ndarray, _: ndarray) -> ndarray:
         return weights @ np.stack([before, after, after - before]) / weights.sum()
 
-    statistic = propagation.of_sums(record.layout, data, _statistic(record, data, given, finish))
+    statistic = _statistic(record, whole or data, given, finish)
+    statistic = propagation.of_sums(record.layout, data, statistic)
     estimate, draws = propagation.with_means(record, data, statistic)
     index = alternatives_index(record.layout)
     parts = [
@@ -134,6 +138,7 @@ def effect_distribution(
     data: ChoiceData,
     given: str | Sequence[str],
     percentiles: Sequence[float] = PERCENTILES,
+    whole: ChoiceData | None = None,
 ) -> pd.DataFrame:
     def finish(before: ndarray, after: ndarray, weights: ndarray, available: ndarray) -> ndarray:
         pairs = zip((after - before).T, available.T, strict=True)
@@ -142,7 +147,7 @@ def effect_distribution(
     index = pd.MultiIndex.from_product(
         [record.layout.alternatives, percentiles], names=["alternative", "percentile"]
     )
-    statistic = _statistic(record, data, given, finish)
+    statistic = _statistic(record, whole or data, given, finish)
     table = propagation.table(*propagation.with_draws(record, data, statistic), index)
     table = table.rename(columns={"estimate": "change"}).round(_DIGITS) + 0.0
     return attached(table, remarks(record, data, given))

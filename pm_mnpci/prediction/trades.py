@@ -13,6 +13,7 @@ from pm_mnpci.prediction.members import Members
 from pm_mnpci.prediction.probabilities import Predictor
 from pm_mnpci.prediction.slopes import Move, Moved, chosen_moves, ratio
 from pm_mnpci.record.record import Record
+from pm_mnpci.spec.labels import Labels
 
 Good = Move | Contrast
 Prices = Mapping[int | None, Move]  # by alternative
@@ -36,13 +37,16 @@ def goods_of(
     )
 
 
-def meaning(good: Good) -> str:
+def meaning(good: Good, label: Labels) -> str:
     """What people pay for, as the end of a sentence."""
+    column = label(good.column)
     if isinstance(good, Move):
-        return f"one unit less of {good.column}"
+        unit = label.unit(good.column)
+        return f"{f'1 {unit}' if unit else 'one unit'} less of {column}"
     if good.level is None:
-        return f"doing without {good.column} (0 in place of 1)"
-    return f"{good.column} {good.level!r} in place of {good.reference!r}"
+        return f"doing without {column} (0 in place of 1)"
+    level, reference = (label.level(good.column, str(x)) for x in (good.level, good.reference))
+    return f"{column} {level!r} in place of {reference!r}"
 
 
 class Trades:

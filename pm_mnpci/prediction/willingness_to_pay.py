@@ -9,6 +9,7 @@ from numpy import ndarray
 
 from pm_mnpci.data import ChoiceData, weights_of
 from pm_mnpci.data.edits import left_alone
+from pm_mnpci.data.segments import varies
 from pm_mnpci.data.weights import weighted_percentiles
 from pm_mnpci.errors import listing
 from pm_mnpci.kernels.compiling import BLOCK
@@ -29,7 +30,7 @@ BETWEEN_PEOPLE = (5, 25, 75, 95)  # percentiles
 _MOST_RATIOS, _FAR = 2_000_000, 50.0
 _BY_TRAITS = (
     "What an attribute is worth differs with {traits}, and the figures are over the whole sample. "
-    "For one group, give its rows as the data."
+    "`by`, or --by, gives them for each group."
 )
 _NO_MEAN = (
     "The coefficient of {cost!r} is normal, so for some people it is next to zero, and willingness "
@@ -113,17 +114,17 @@ def willingness_to_pay(
     notes = list(derivation_notes(data, [*prices.values(), *moves]))
     if unbounded:
         notes.append(Remark(_NO_MEAN.format(cost=data.resolve(str(cost)))))
-    if traits := layout.encoding.traits:
+    if traits := [x for x in layout.encoding.traits if varies(data, x)]:
         notes.append(Remark(_BY_TRAITS.format(traits=listing(traits))))
     table = once_where_equal(table, {x.label for x in goods if x.label != x.column})
-    table.attrs["meanings"] = {good.label: meaning(good) for good in goods}
+    table.attrs["meanings"] = {good.label: meaning(good, record.label) for good in goods}
     return attached(table, [*notes, *_doubts(data.resolve(str(cost)), slopes)])
 
 
 def once_where_equal(table: pd.DataFrame, labels: Collection[str]) -> pd.DataFrame:
     """Each of these has one row, of "(all)", if its alternatives' rows are alike."""
     parts = []
-    for label, own in table.groupby("column", sort=False):
+    for (*_, label), own in table.groupby(list(table.index.names[:-1]), sort=False):
         alike = np.allclose(own, own.iloc[0], rtol=1e-4, atol=1e-9, equal_nan=True)
         if label in labels and len(own) > 1 and alike:
             own = own.iloc[:1].rename(lambda _: ALL, level="of")

@@ -15,6 +15,7 @@ from pm_mnpci.parts.shared.kinds import UNIDENTIFIED, rows_of_class
 from pm_mnpci.problem.layout import Layout
 from pm_mnpci.problem.quantities import Quantities
 from pm_mnpci.record.estimate import Estimate, Facts
+from pm_mnpci.spec.labels import Labels
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +35,11 @@ class Record:
     @cached_property
     def quantities(self) -> Quantities:
         return Quantities(self.layout)
+
+    @cached_property
+    def label(self) -> Labels:
+        """`label(name)` gives readers' words for a column, an alternative or a parameter."""
+        return Labels(self.layout.spec.labels, self.layout.encoding, self.layout.columns)
 
     @cached_property
     def classes(self) -> list["Record"]:

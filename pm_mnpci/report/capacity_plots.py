@@ -12,6 +12,7 @@ from matplotlib.colors import Normalize
 from matplotlib.patches import Rectangle
 
 from pm_mnpci.parts.capacities.groups import Capacities, Group
+from pm_mnpci.prediction.importance import of_fit
 from pm_mnpci.record.record import Record
 from pm_mnpci.report.panels import BLUE, GREY, INK, PALE, SKY, SMALL, WIDTH, Panel, label
 
@@ -25,20 +26,22 @@ def of_group(record: Record, group: Group, kind: str) -> pd.DataFrame:
     return table.set_axis(pd.Index(sets, tupleize_cols=False))
 
 
-def titled(title: str, group: Group) -> str:
-    return f"{title}: {group.name}" if group.prefix else title
+def titled(title: str, record: Record, group: Group) -> str:
+    return f"{title}: {record.label(group.name)}" if group.prefix else title
 
 
-def importance(table: pd.DataFrame | None) -> list[Panel]:
-    return [] if table is None else [shares_panel("Importance", "Share of all influence", table)]
+def importance(record: Record, at_any_cost: bool = False) -> list[Panel]:
+    if (table := of_fit(record, at_any_cost)) is None:
+        return []
+    return [shares_panel("Importance", "Share of all influence", table.rename(index=record.label))]
 
 
 def shapley(record: Record) -> list[Panel]:
     return [
         shares_panel(
-            titled("Shapley values", group),
+            titled("Shapley values", record, group),
             "Shapley value",
-            of_group(record, group, "shapley").set_axis(list(group.attributes)),
+            of_group(record, group, "shapley").set_axis(list(map(record.label, group.attributes))),
         )
         for group in record.layout.part(Capacities).groups
     ]
@@ -69,14 +72,15 @@ def interactions(record: Record) -> list[Panel]:
     for group in (group for group in record.layout.part(Capacities).groups if group.order > 1):
         count = len(group.attributes)
         painter = _draw_interactions if count > 2 else _draw_only_interaction
-        draw = partial(painter, group, of_group(record, group, "interaction"))
+        names = [record.label(name) for name in group.attributes]
+        draw = partial(painter, names, of_group(record, group, "interaction"))
         side = max(WIDTH, 1.6 + 0.3 * count)
         height = min(side + 0.5, 2.2 + 0.5 * count)
-        panels.append(Panel(titled("Interactions", group), draw, height, side))
+        panels.append(Panel(titled("Interactions", record, group), draw, height, side))
     return panels
 
 
-def _draw_only_interaction(group: Group, table: pd.DataFrame, axes: Axes) -> None:
+def _draw_only_interaction(attributes: list[str], table: pd.DataFrame, axes: Axes) -> None:
     """One pair makes no map, so it is placed on the whole range that an index can take."""
     estimate, lower, upper = table[["estimate", "lower", "upper"]].iloc[0]
     axes.axvline(0, color=PALE)
@@ -84,13 +88,13 @@ def _draw_only_interaction(group: Group, table: pd.DataFrame, axes: Axes) -> Non
     axes.plot(estimate, 0, "o", color=BLUE, clip_on=False)
     text = f"{round(estimate, 2) + 0.0:.2f}" + (" (no interval)" if np.isnan(lower) else "")
     axes.annotate(text, (estimate, 0), (0, 8), textcoords="offset points", ha="center", size=SMALL)
-    axes.set_yticks([0], ["\nwith\n".join(label(name, 14) for name in group.attributes)])
+    axes.set_yticks([0], ["\nwith\n".join(label(name, 14) for name in attributes)])
     axes.set_xticks([-1, 0, 1], ["-1\nsubstitutes", "0", "1\ncomplements"])
     axes.set(xlim=(-1.05, 1.05), xlabel="Interaction, with 95% interval")
 
 
-def _draw_interactions(group: Group, table: pd.DataFrame, axes: Axes) -> None:
-    count, reach = len(group.attributes), max(table["estimate"].abs().max(), 0.05)
+def _draw_interactions(attributes: list[str], table: pd.DataFrame, axes: Axes) -> None:
+    count, reach = len(attributes), max(table["estimate"].abs().max(), 0.05)
     colours = ScalarMappable(Normalize(-reach, reach), colormaps["PuOr"])
     for (g, h), row in zip(table.index, table.itertuples(), strict=True):
         clear = row.lower > 0 or row.upper < 0
@@ -108,7 +112,7 @@ def _draw_interactions(group: Group, table: pd.DataFrame, axes: Axes) -> None:
         size = 7.5 if count > 3 else 9
         axes.text(g, h, text, ha="center", va="center", size=size, color=ink)
     turned = {"rotation": 90} if count > 4 else {}
-    names = [label(name, 14, 2 if count < 9 else 1) for name in group.attributes]
+    names = [label(name, 14, 2 if count < 9 else 1) for name in attributes]
     axes.set_xticks(range(count - 1), names[:-1], **turned)  # type: ignore[arg-type]
     axes.set_yticks(range(1, count), names[1:])
     axes.set(xlim=(-0.5, count - 1.5), ylim=(count - 0.5, 0.5))

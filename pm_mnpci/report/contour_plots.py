@@ -35,7 +35,7 @@ def indifference(probe: Probe, first: str, second: str, alternative: str | None 
         attribute.per_alternative for attribute in probe.part.attributes.values()
     )
     where = [j] if apart or alternative else probe.layout.encoding.positions(tuple(having))
-    title = f"Equally good offers{f' of {having[0]}' if len(where) == 1 else ''}"
+    title = f"Equally good offers{f' of {probe.label(having[0])}' if len(where) == 1 else ''}"
     return Panel(title, partial(_draw_contours, probe, pair, where), 4.0)
 
 
@@ -67,10 +67,12 @@ def _draw_contours(probe: Probe, pair: list[str], where: list[int], axes: Axes) 
         return utilities.reshape(grids[0].shape).round(9)
 
     for name, codes, axis in zip(pair, read, (axes.xaxis, axes.yaxis), strict=True):
-        axis.set_label_text(
-            label(name, 36, 1) + "\n(0 worst, 1 best on offer)" * probe.is_relative(name)
-        )
-        if names := probe.layout.encoding.orders.get(name):
+        relative = probe.is_relative(name)
+        words = probe.label(name, unit=not relative)
+        axis.set_label_text(label(words, 36, 1) + "\n(0 worst, 1 best on offer)" * relative)
+        if names := [
+            probe.label.level(name, x) for x in probe.layout.encoding.orders.get(name, ())
+        ]:
             axis.set_ticks(
                 range(len(codes)), [label(names[code], 10, 1) for code in codes], size=SMALL
             )

@@ -15,13 +15,15 @@ from pm_mnpci.parts.shared.kinds import FIXED, kind_of
 from pm_mnpci.prediction.importance import BEHIND, of_fit
 from pm_mnpci.record.estimate import finite
 from pm_mnpci.record.record import Record
+from pm_mnpci.report.labelled_tables import labelled
 
 SUMMARY_FORMAT = 2
 
 
 def of_kinds(record: Record, *kinds: str) -> pd.DataFrame:
     table = record.estimate.table
-    return table[np.isin([kind_of(name) for name in table.index], kinds)].copy()
+    own = table[np.isin([kind_of(name) for name in table.index], kinds)]
+    return labelled(own.copy(), record.label)
 
 
 def importance_table(record: Record) -> pd.DataFrame | None:

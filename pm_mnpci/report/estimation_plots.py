@@ -49,7 +49,8 @@ def diagnostics(record: Record) -> list[Panel]:
     read = table[[not record.quantities.kind(name, "").restated for name in table.index]]
     for name in read.sort_values("r_hat", ascending=False, kind="stable").index[:_TRACES]:
         trace = estimate.draws @ record.quantities.row(name, "diagnostics")
-        panels.append(Panel(name, partial(_draw_trace, trace, diverging, table.at[name, "r_hat"])))
+        draw = partial(_draw_trace, trace, diverging, table.at[name, "r_hat"])
+        panels.append(Panel(record.label(name, unit=True), draw))
     return panels
 
 

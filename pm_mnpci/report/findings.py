@@ -1,5 +1,6 @@
 """What a fit found, in sentences that claim no more than its 95% intervals support."""
 
+import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -37,7 +38,7 @@ def findings(record: Record) -> dict[str, list[str]]:
     groups = [group for group in capacities.groups if scales[group.name] > _LEAST_SCALE]
     found = {"What matters most": list(_importance(record, groups))}
     if doubted := [group for group in capacities.groups if group not in groups]:
-        whose = f" for {_joined([group.name for group in doubted])}" if groups else ""
+        whose = f" for {_joined([record.label(x.name) for x in doubted])}" if groups else ""
         found["The Choquet part"] = [
             f"The interval of the scale{whose} does not rule out zero, so the data do not show "
             "that the Choquet part matters. Nothing is concluded about its attributes."
@@ -62,11 +63,12 @@ def _of_classes(record: Record) -> dict[str, list[str]]:
 def _spreads(record: Record) -> Iterator[str]:
     table = of_kinds(record, "spread")
     table = table[table["status"] != FIXED].rename(index=label_of)
+    words = record.label.random if record.label else str
     if len(clear := table[table["lower"] > 0]):
-        listed = [f"{name} at {_figure(row)}" for name, row in clear.iterrows()]
+        listed = [f"{words(name)} at {_figure(row)}" for name, row in clear.iterrows()]
         yield f"People differ, with a spread in {_joined(listed)}."
     if len(clear) < len(table):
-        others = _joined(list(table.index.drop(clear.index)))
+        others = _joined([words(name) for name in table.index.drop(clear.index)])
         yield f"The data do not show that they differ in {others}."
 
 
@@ -74,12 +76,12 @@ def _short(value: float) -> str:
     return f"{value:,.0f}" if 1000 <= abs(value) < 1e9 else f"{value + 0.0:.3g}"
 
 
-def _figure(row: Any, digits: int | None = None) -> str:
+def _figure(row: Any, digits: int | None = None, unit: str = "") -> str:
     estimate, lower, upper = (
         _short(x) if digits is None else f"{x:.{digits}f}" if round(x, digits) else f"{x:.1g}"
         for x in (row["estimate"], row["lower"], row["upper"])
     )
-    return f"{estimate} ({lower} to {upper})"
+    return f"{estimate}{f' {unit}' * bool(unit)} ({lower} to {upper})"
 
 
 def _joined(items: Sequence[str]) -> str:
@@ -88,8 +90,8 @@ def _joined(items: Sequence[str]) -> str:
     return items[0] if len(items) == 1 else f"{', '.join(items[:-1])} and {items[-1]}"
 
 
-def _among(group: Group) -> str:
-    return f" for {group.name}" if group.prefix else ""
+def _among(record: Record, group: Group) -> str:
+    return f" for {record.label(group.name)}" if group.prefix else ""
 
 
 def _importance(record: Record, groups: list[Group]) -> Iterator[str]:
@@ -99,7 +101,8 @@ def _importance(record: Record, groups: list[Group]) -> Iterator[str]:
         shapley = of_group(record, group, "shapley")
         free = shapley[shapley["status"] != FIXED]
         if faint := [group.attributes[g] for (g,) in free.index[free["lower"] < _NEGLIGIBLE]]:
-            yield f"The data do not show that {_joined(faint)} counts at all{_among(group)}."
+            which = _joined([record.label(name) for name in faint])
+            yield f"The data do not show that {which} counts at all{_among(record, group)}."
     if any(len(group.attributes) > 1 for group in groups):
         yield (
             "A Shapley value is not this importance: it is an attribute's share of the way from "
@@ -118,7 +121,9 @@ def _ranking(record: Record, groups: list[Group], table: pd.DataFrame) -> Iterat
         yield "The data do not determine how importance is shared."
         return
     figure = _figure(table.loc[top], 2)
-    if level := [name for name in table.index[table[BEHIND] <= 0] if name != top]:
+    level = [record.label(name) for name in table.index[table[BEHIND] <= 0] if name != top]
+    top = record.label(top)
+    if level:
         yield (
             f"No attribute clearly matters most. {top} has the largest importance, {figure}, but "
             f"the data cannot separate it from {_joined(level)}."
@@ -135,7 +140,7 @@ def _shapes(record: Record, groups: list[Group]) -> Iterator[str]:
     """What was learned and is settled, and powers that are clearly not straight."""
     for subject, said in record.facts.assumed.items():
         if said.startswith("learned: ") and not any(subject in x for x in record.facts.warnings):
-            yield f"The {subject} was {said.removesuffix(' Intervals take this as known.')}"
+            yield _learned(record, subject, said.removesuffix(" Intervals take this as known."))
     for bend in record.layout.part(Bends).powers:
         row = record.estimate.table.loc[record.layout.names[bend.positions[0]]]
         if (
@@ -150,21 +155,37 @@ def _shapes(record: Record, groups: list[Group]) -> Iterator[str]:
             )
 
 
+def _learned(record: Record, subject: str, said: str) -> str:
+    """The fit wrote it with the attribute's name and its levels in quotes."""
+    label, orders = record.label, record.layout.encoding.orders
+    for name in record.layout.part(Memberships).attributes:
+        if label and subject.endswith(f" {name!r}"):
+            subject = subject.removesuffix(repr(name)) + label(name)
+            if words := {repr(x): label.level(name, x) for x in orders.get(name, ())}:
+                pieces = re.split(f"({'|'.join(map(re.escape, words))})", said)
+                said = "".join(words.get(piece, piece) for piece in pieces)
+    return f"The {subject} was {said}"
+
+
 def _subject(record: Record, shape: CutoffSet | Bend) -> str:
     alternative = record.layout.alternatives[shape.alternatives[0]]
-    return shape.name + f" of {alternative}" * shape.attribute.per_alternative
+    return (
+        record.label(shape.name)
+        + f" of {record.label(alternative)}" * shape.attribute.per_alternative
+    )
 
 
 def _pairs(record: Record, group: Group) -> Iterator[str]:
     table = of_group(record, group, "interaction")
     table = table[table["status"] != FIXED].sort_values("estimate", key=abs, ascending=False)
     clear = table[(table["lower"] > 0) | (table["upper"] < 0)]
+    names, among = [record.label(name) for name in group.attributes], _among(record, group)
     for (g, h), row in clear.head(_MOST_LISTED).iterrows():
         kind, meaning = ("substitute for", "being good on one makes up for the other")
         if row["estimate"] > 0:
             kind, meaning = "complement", "being good on one counts for more if the other is good"
         yield (
-            f"{group.attributes[g]} and {group.attributes[h]} {kind} each other{_among(group)}: "
+            f"{names[g]} and {names[h]} {kind} each other{among}: "
             f"{meaning}. Their index is {_figure(row, 2)}."
         )
     if len(clear) > _MOST_LISTED:
@@ -172,7 +193,7 @@ def _pairs(record: Record, group: Group) -> Iterator[str]:
     if len(clear) < len(table):
         yield (
             f"No {'other ' if len(clear) else ''}pair has an interval that excludes zero"
-            f"{_among(group)}. That does not show that such interactions are absent."
+            f"{among}. That does not show that such interactions are absent."
         )
     if len(clear) and len(table) >= 10:
         yield (
@@ -224,7 +245,7 @@ def _limits(record: Record, cutoffs: CutoffSet, table: Any) -> Iterator[str]:
     for words, row in zip(shape.meanings, rows, strict=True):
         inside = row["lower"] > low + margin and row["upper"] < high - margin
         if inside and row["status"] not in (FIXED, ON_BOUND):
-            yield f"{words} {_figure(row)}"
+            yield f"{words} {_figure(row, unit=record.label.unit(cutoffs.name))}"
 
 
 def _shifts(record: Record, cutoffs: CutoffSet, subject: str) -> Iterator[str]:
@@ -233,10 +254,13 @@ def _shifts(record: Record, cutoffs: CutoffSet, subject: str) -> Iterator[str]:
             row = record.estimate.table.loc[record.layout.names[position]]
             if row["status"] != FIXED and (row["lower"] > 0 or row["upper"] < 0):
                 column = record.layout.part(Memberships).covariates[covariate][1]
-                who = f"a higher {column.name}"
+                who = f"a higher {record.label(column.name)}"
                 if column.level is not None:
                     levels = record.layout.encoding.levels[column.name]
-                    who = f"{column.name} = {levels[column.level]} than with {levels[0]}"
+                    own, first = (
+                        record.label.level(column.name, levels[k]) for k in (column.level, 0)
+                    )
+                    who = f"{record.label(column.name)} = {own} than with {first}"
                 side = "higher" if row["estimate"] > 0 else "lower"
                 yield f"Point {point} of {subject} is {side} with {who}: effect {_figure(row)}."
 
@@ -248,7 +272,8 @@ def _linear(record: Record) -> Iterator[str]:
         if term.column
     ]
     table = record.estimate.table.loc[names]
-    table = table[table["status"] != FIXED].rename(index=lambda name: name[len("beta[") : -1])
+    words = record.label.parameter if record.label else label_of
+    table = table[table["status"] != FIXED].rename(index=words)
     rising, falling = table["lower"] > 0, table["upper"] < 0
     for rows, verb in ((rising, "rises"), (falling, "falls")):
         if rows.any():

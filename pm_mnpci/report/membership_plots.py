@@ -30,7 +30,8 @@ def memberships(probe: Probe, only: str | None = None) -> list[Panel]:
 
 def _panels(probe: Probe, name: str, owner: list[int]) -> Iterator[Panel]:
     attribute, typical = probe.part.attributes[name], probe.typical(owner)[1]
-    title = name + f" of {probe.layout.alternatives[owner[0]]}" * attribute.per_alternative
+    whose = probe.label(probe.layout.alternatives[owner[0]])
+    title = probe.label(name) + f" of {whose}" * attribute.per_alternative
     covariates = dict.fromkeys(column for columns in attribute.by.values() for column in columns)
     if attribute.shape == "ordered":
         line = next(x for x in probe.bends.lines if (x.name, x.alternatives) == (name, owner))
@@ -46,7 +47,7 @@ def _panels(probe: Probe, name: str, owner: list[int]) -> Iterator[Panel]:
     for column in covariates:
         profiles = _profiles(probe, name, owner, column, typical)
         draw = partial(_draw_curves, probe, name, owner, profiles)
-        yield Panel(f"{title}, by {column}", draw, panels.HEIGHT + 0.4)
+        yield Panel(f"{title}, by {probe.label(column, unit=True)}", draw, panels.HEIGHT + 0.4)
 
 
 def _profiles(
@@ -72,7 +73,8 @@ def _profiles(
     profiles = {words: typical.copy() for words in settings}
     for words, setting in settings.items():
         profiles[words][places] = setting
-    return profiles
+    named = {probe.label.level(column, words): own for words, own in profiles.items()}
+    return named if len(named) == len(profiles) else profiles  # one label must not hide a curve
 
 
 def _draw_curves(
@@ -111,14 +113,16 @@ def _draw_curves(
         lines += axes.plot(grid, curve, DASHES[k % 4], color=COLOURS[k], linewidth=2, **marked)
     if "" not in profiles:
         panels.legend(axes, lines, list(profiles), min(len(lines), 3))
-    _frame(axes, name, "Membership, with 95% band" if len(draws) else "Membership (no band)")
+    meaning = "Membership, with 95% band" if len(draws) else "Membership (no band)"
+    _frame(axes, probe.label(name, unit=True), meaning)
     if probe.part.attributes[name].cutoffs == "none":
         axes.set_ylim(max(min(curve.min(), 0), -2) - 0.04, min(max(curve.max(), 1), 3) + 0.04)
 
 
 def _draw_levels(probe: Probe, line: Bend, axes: Axes) -> None:
     table = probe.record.estimate.table.loc[[probe.layout.names[p] for p in line.positions]]
-    table = table.set_axis(list(probe.layout.encoding.orders[line.name]))
+    levels = probe.layout.encoding.orders[line.name]
+    table = table.set_axis([probe.label.level(line.name, level) for level in levels])
     table, places = table.sort_values("estimate", kind="stable"), np.arange(len(table))
     axes.hlines(places, table["lower"], table["upper"], color=BLUE, linewidth=2)
     axes.plot(table["estimate"], places, "o", color=BLUE)
@@ -143,7 +147,7 @@ def _draw_range(probe: Probe, name: str, owner: list[int], axes: Axes) -> None:
     )
     axes.fill_between(places, low, high, color=BLUE, alpha=0.22, linewidth=0)
     axes.plot(places, middle, "o-", color=BLUE, markersize=3)
-    _frame(axes, name, "Membership: median, middle 80%")
+    _frame(axes, probe.label(name, unit=True), "Membership: median, middle 80%")
 
 
 def _histogram(axes: Axes, values: ndarray, copies: ndarray, span: tuple[float, float]) -> None:

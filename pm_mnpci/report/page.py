@@ -10,8 +10,8 @@ import jinja2
 import pandas as pd
 
 from pm_mnpci.prediction import forecasts, scenarios, slopes
+from pm_mnpci.prediction.changes import in_words
 from pm_mnpci.prediction.contrasts import by_kind, contrasts_of
-from pm_mnpci.prediction.importance import of_fit
 from pm_mnpci.prediction.share_responses import share_differences
 from pm_mnpci.record.record import Record
 from pm_mnpci.report import (
@@ -25,6 +25,7 @@ from pm_mnpci.report import (
 )
 from pm_mnpci.report.export import cells
 from pm_mnpci.report.findings import findings
+from pm_mnpci.report.labelled_tables import for_readers, labelled
 from pm_mnpci.report.panels import Panel, by_class, svg
 from pm_mnpci.report.probe import Probe
 
@@ -53,9 +54,13 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"cells": cells, "picture": _picture, "printable": text.printable}
+    environment.filters |= {"cells": _cells, "picture": _picture, "printable": text.printable}
     environment.globals["long_table"] = _LONG_TABLE
     return environment
+
+
+def _cells(table: pd.DataFrame) -> tuple[list[list[str]], list[bool]]:
+    return cells(for_readers(table, names=True))
 
 
 def _picture(panel: Panel) -> str:
@@ -84,6 +89,8 @@ def page(
         sections += [*_choquet(record), *_predictions(record)]
     sections.append(_estimation(record))
     shown = [section for section in sections if section.panels or section.tables]
+    for table in (table for section in shown for table in section.tables.values()):
+        labelled(table, record.label)
     template = _environment().get_template("report.html")
     return template.render(_summary(record), title=title, sections=shown)
 
@@ -104,11 +111,13 @@ def _scenario(record: Record, changes: Sequence[str]) -> Iterator[Section]:
         table = scenarios.effects(record, data, changes)
         spread = scenarios.effect_distribution(record, data, changes)["change"].unstack(0)
         shares = table[["base", "scenario", "change", "lower", "upper"]].rename(columns=_LIMITS)
+        spread = spread[table.index].rename(columns=record.label)
+        title = in_words(data, changes, record.label)
         yield Section(
             "Scenario",
-            f"The predicted shares before and after: {'; '.join(changes)}. {_caveat(record)}",
-            prediction_plots.effects(table, changes),
-            {"Shares": shares, "Change in probability over the sample": spread[table.index]},
+            f"The predicted shares before and after: {title}. {_caveat(record)}",
+            prediction_plots.effects(table.rename(index=record.label), title),
+            {"Shares": shares, "Change in probability over the sample": spread},
             table.attrs["notes"],
             table.attrs["warnings"],
         )
@@ -121,7 +130,7 @@ def _choquet(record: Record) -> Iterator[Section]:
         "way from all memberships at 0 to all at 1. Complements must both be good to count fully; "
         "of two substitutes, either will do.",
         [
-            *capacity_plots.importance(of_fit(record)),
+            *capacity_plots.importance(record),
             *by_class(record, capacity_plots.shapley),
             *by_class(record, capacity_plots.interactions),
         ],

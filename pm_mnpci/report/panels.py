@@ -2,7 +2,6 @@
 
 import io
 import textwrap
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -19,6 +18,7 @@ from matplotlib.transforms import offset_copy
 
 from pm_mnpci.errors import printable
 from pm_mnpci.record.record import Record
+from pm_mnpci.report import fonts
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, PINK, SKY, AMBER = COLOURS = (
@@ -82,9 +82,15 @@ def legend(axes: Axes, handles: Sequence[Artist], names: Sequence[str], columns:
 
 
 def arranged(
-    panels: Sequence[Panel], make: Callable[..., Figure] = Figure, columns: int = 0
+    panels: Sequence[Panel], make: Callable[..., Figure] = fonts.QuietFigure, columns: int = 0
 ) -> Figure:
     """The panels in one figure, by default up to three in a row."""
+    figure = _drawn(panels, make, columns)
+    fonts.warn_of(fonts.add_fallbacks(figure))
+    return figure
+
+
+def _drawn(panels: Sequence[Panel], make: Callable[..., Figure], columns: int) -> Figure:
     columns = columns or (2 if len(panels) == 4 else min(len(panels), 3))
     rows = ceil(len(panels) / columns)
     size = columns * max(x.width for x in panels), rows * max(x.height for x in panels)
@@ -104,17 +110,18 @@ def arranged(
 
 @contextmanager
 def house_style() -> Iterator[None]:
-    """For the plots that we save: the same whatever the user's settings, and quiet about fonts."""
-    with style.context("default"), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+    """For the plots that we save: the same whatever the user's settings."""
+    with style.context("default"), fonts.no_glyph_warnings():
         yield
 
 
 def svg(panel: Panel) -> str:
-    """The same on every run, and with text left to the browser."""
+    """The same on every run, and with text left to the browser, which finds its own fonts."""
     buffer = io.StringIO()
     settings = {"svg.fonttype": "none", "svg.hashsalt": "mnpci"}
     with house_style(), mpl.rc_context(settings):
         unsigned = dict.fromkeys(["Date", "Creator", "Format", "Type"])
-        arranged([panel]).savefig(buffer, format="svg", bbox_inches="tight", metadata=unsigned)
+        _drawn([panel], Figure, 1).savefig(
+            buffer, format="svg", bbox_inches="tight", metadata=unsigned
+        )
     return buffer.getvalue()[buffer.getvalue().index("<svg") :]

@@ -8,6 +8,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from numpy import ndarray
 
+from pm_mnpci.parts.shared.kinds import kind_of
 from pm_mnpci.prediction.known_people import Respondents
 from pm_mnpci.record.record import Record
 from pm_mnpci.report import capacity_plots, estimate_tables, panels, people_tables
@@ -33,9 +34,19 @@ def _spreads(record: Record) -> list[Panel]:
     if data and data.respondents is not None and data.n_situations <= _MOST_SITUATIONS:
         people = {} if record.of_class else dict(Respondents(record, "a plot").table().items())
     return [
-        Panel(name, partial(_draw_spread, name, cells, people.get(name)), panels.HEIGHT + 0.3)
+        Panel(
+            record.label(name),
+            partial(_draw_spread, _measure(record, name), cells, people.get(name)),
+            panels.HEIGHT + 0.3,
+        )
         for name, cells in people_tables.population(record).items()
     ]
+
+
+def _measure(record: Record, name: str) -> str:
+    """A coefficient is not in its column's unit, as a bare label would suggest."""
+    is_coefficient = bool(record.label) and kind_of(name) == "beta"
+    return "Coefficient of " * is_coefficient + record.label(name, unit=True)
 
 
 def _draw_spread(name: str, cells: ndarray, means: ndarray | None, axes: Axes) -> None:

@@ -1,6 +1,7 @@
 """`result.plot`: the plots as matplotlib figures."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -8,8 +9,7 @@ from matplotlib.figure import Figure
 from pm_mnpci.errors import InputError
 from pm_mnpci.parts.capacities.groups import Capacities
 from pm_mnpci.prediction import forecasts, scenarios
-from pm_mnpci.prediction.changes import as_changes
-from pm_mnpci.prediction.importance import of_fit
+from pm_mnpci.prediction.changes import as_changes, in_words
 from pm_mnpci.prediction.markets import market
 from pm_mnpci.prediction.remarks import announced
 from pm_mnpci.record.record import Record
@@ -21,6 +21,7 @@ from pm_mnpci.report import (
     people_plots,
     prediction_plots,
 )
+from pm_mnpci.report.fonts import QuietFigure
 from pm_mnpci.report.panels import Panel, arranged, by_class
 from pm_mnpci.report.probe import Probe
 
@@ -53,7 +54,7 @@ class Plots:
         'Importance'
         """
         lack = "Importance needs the data, and a column. Save the result with its data."
-        return _figure(capacity_plots.importance(of_fit(self._record, at_any_cost=True)), lack)
+        return _figure(capacity_plots.importance(self._record, at_any_cost=True), lack)
 
     def shapley(self) -> Figure:
         """Each attribute's Shapley value with its interval, in a panel per capacity.
@@ -108,8 +109,10 @@ class Plots:
         >>> len(fit.plot.effects("invt[train] * 0.8").axes)
         2
         """
-        table = scenarios.effects(*market(self._record, data, "a scenario"), changes)
-        return _figure(prediction_plots.effects(announced(table), as_changes(changes)))
+        record, own = market(self._record, data, "a scenario")
+        table = announced(scenarios.effects(record, own, changes)).rename(index=record.label)
+        title = in_words(own, as_changes(changes), record.label)
+        return _figure(prediction_plots.effects(table, title))
 
     def calibration(self, data: Any = None) -> Figure:
         """How often alternatives were chosen, against their predicted probability.
@@ -151,7 +154,7 @@ def _overview(record: Record) -> list[Panel]:
     probe, group = Probe(record), record.layout.part(Capacities).groups[0]
     ranked = capacity_plots.of_group(record, group, "shapley")["estimate"].nlargest(3)
     panels = [
-        *(capacity_plots.importance(of_fit(record)) or capacity_plots.shapley(record)[:1]),
+        *(capacity_plots.importance(record) or capacity_plots.shapley(record)[:1]),
         *capacity_plots.interactions(record)[:1],
         *contour_plots.strongest_pairs(probe, 1),
     ]
@@ -165,4 +168,4 @@ def _figure(panels: list[Panel], lack: str = _NOTHING, columns: int = 0) -> Figu
 
     if not panels:
         raise InputError(lack)
-    return arranged(panels, pyplot.figure, columns)
+    return arranged(panels, partial(pyplot.figure, FigureClass=QuietFigure), columns)

@@ -1,6 +1,5 @@
 """A scenario's shares, and calibration."""
 
-from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -11,11 +10,11 @@ from matplotlib.ticker import FuncFormatter
 from pm_mnpci.report.panels import BLUE, GREY, INK, ORANGE, SKY, SMALL, Panel, label, legend
 
 
-def effects(table: pd.DataFrame, changes: Sequence[str]) -> list[Panel]:
+def effects(table: pd.DataFrame, title: str) -> list[Panel]:
     """From the table of `scenarios.effects`."""
     height = 1.7 + 0.42 * max(len(table), 3)
     return [
-        Panel("; ".join(changes), partial(_draw_shares, table), height),
+        Panel(title, partial(_draw_shares, table), height),
         Panel("Change in share", partial(_draw_changes, table), height),
     ]
 

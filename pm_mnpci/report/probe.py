@@ -27,6 +27,7 @@ def matching(kind: str, name: object, valid: list[str]) -> str:
 class Probe:
     def __init__(self, record: Record) -> None:
         self.record, self.layout, self.values = record, record.layout, record.estimate.values
+        self.label = record.label
         self.part, self.bends = self.layout.part(Memberships), self.layout.part(Bends)
         self.groups, self.names = self.layout.part(Capacities).groups, list(self.part.attributes)
 

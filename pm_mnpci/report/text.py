@@ -17,6 +17,7 @@ from pm_mnpci.parts.memberships.attributes import Memberships
 from pm_mnpci.parts.shared.kinds import class_of, kind_of
 from pm_mnpci.record.record import Record
 from pm_mnpci.report import estimate_tables, people_tables
+from pm_mnpci.report.labelled_tables import for_readers, labelled
 from pm_mnpci.spec.specification import Spec
 
 WIDTH = 100
@@ -42,7 +43,7 @@ def number(value: object) -> str:
 
 def table_text(frame: pd.DataFrame, title: str | None = None) -> str:
     grid = Table(box=_RULED_HEADER, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
-    flat = frame.reset_index()
+    flat = for_readers(frame, names=True).reset_index(allow_duplicates=True)
     for label, column in flat.items():
         side = "right" if pd.api.types.is_numeric_dtype(column) else "left"
         grid.add_column(Text(printable(str(label))), justify=side, no_wrap=True)  # type: ignore[arg-type]
@@ -75,7 +76,7 @@ def warnings_text(warnings: tuple[str, ...]) -> str:
     return "\n".join(["Warnings", *(paragraph(text, "  ! ") for text in warnings)])
 
 
-def _family(spec: Spec) -> str:
+def family(spec: Spec) -> str:
     words = ["latent-class"] * (spec.n_classes > 1) + ["mixed"] * bool(spec.random)
     name = " ".join([*words, *["Choquet"] * bool(spec.choquet)] or ["multinomial"])
     return f"{name[0].upper()}{name[1:]} {spec.kernel}"
@@ -97,7 +98,7 @@ def headline(record: Record) -> list[str]:
         if criteria[key] is not None:
             figures.append(f"{label} {criteria[key]:.{digits}f}")
     return [
-        f"{_family(record.layout.spec)} by {METHODS[facts.method]}: {verdict}",
+        f"{family(record.layout.spec)} by {METHODS[facts.method]}: {verdict}",
         f"{facts.n_situations:,} situations{counted}, {facts.n_parameters} free parameters",
         ", ".join(figures),
     ]
@@ -126,7 +127,7 @@ def sections(record: Record) -> dict[str, pd.DataFrame]:
         spread = estimate_tables.cutoff_distribution(record, (10, 25, 50, 75, 90))
         spread = spread[spread.index.isin(moving, level="attribute")]
         found["Cut-offs over the sample, by percentile"] = spread.add_suffix("%")
-    return found
+    return {title: labelled(table, record.label) for title, table in found.items()}
 
 
 def posterior_check(first: Record, second: Record) -> tuple[str, pd.DataFrame]:
@@ -144,7 +145,7 @@ def posterior_check(first: Record, second: Record) -> tuple[str, pd.DataFrame]:
         verdict = f"One of the two DID NOT CONVERGE, so this proves little. {verdict}"
     shown = shown.drop(columns=["width_ratio", "disagree"])
     short = {name: name.rpartition("_")[0] for name in shown if name.endswith("_estimate")}
-    return verdict, shown.rename(columns=short)
+    return verdict, labelled(shown.rename(columns=short), first.label)
 
 
 def describe(record: Record) -> str:

@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 from pm_mnpci.errors import InputError
 from pm_mnpci.spec.data_keys import DataSpec
 from pm_mnpci.spec.frozen import Frozen, Names, Table
+from pm_mnpci.spec.labels import Label
 from pm_mnpci.spec.people_keys import Classes, Random
 from pm_mnpci.spec.priors import Priors
 from pm_mnpci.spec.simulation import Simulation
@@ -67,6 +68,7 @@ class Spec(Frozen):
     kernel: Literal["probit", "logit"] = "probit"
     random: Random | None = None
     classes: Classes | None = None
+    labels: Table[Label] = Field(default_factory=dict)
 
     if TYPE_CHECKING:
 

@@ -227,7 +227,8 @@ def _truth(name: str, population: Population, first: Sample) -> Truth:
 
 def _settings(spec: Spec, without: set[str]) -> dict[str, Any]:
     """Without defaults, so that a key which a later release adds does not orphan a folder."""
-    settings = spec.model_dump(mode="json", exclude_defaults=True, exclude=without | {"data"})
+    left_out = without | {"data", "labels"}
+    settings = spec.model_dump(mode="json", exclude_defaults=True, exclude=left_out)
     return settings | {"derive": dict(spec.data.derive) if spec.data else {}}
 
 
