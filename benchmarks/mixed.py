@@ -65,7 +65,8 @@ def _swissmetro() -> None:
 def _routes() -> None:
     print("Swiss routes")
     logit, choquet = surveys.route_logit(SURVEYS), surveys.route_choquet(SURVEYS)
-    columns = {x: -logit.data.numeric(x) for x in surveys.ROUTE}
+    # In the survey's own units, xlogit's lognormal coefficients overflow at its first step.
+    columns = {x: -logit.data.numeric(x) / logit.data.numeric(x).std() for x in surveys.ROUTE}
     theirs = _xlogit(logit.data, columns, dict.fromkeys(columns, "ln"), 2000)[0]
     _ours("logit", logit)
     show(

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from pm_mnpci.drafting.layouts.rivals import UndecidedError, guess_layout
 from pm_mnpci.drafting.layouts.sample_keys import settle
 from pm_mnpci.drafting.terms.proposal import propose_terms
-from pm_mnpci.drafting.toml_lines import escaped_for
+from pm_mnpci.spec.toml_lines import escaped_for
 from pm_mnpci.drafting.toml_writer import write
 from pm_mnpci.errors import InputError, SeveralTablesError, listing, unknown
 from pm_mnpci.spec.data_keys import DataSpec

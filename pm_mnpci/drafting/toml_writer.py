@@ -10,7 +10,7 @@ from pm_mnpci.drafting.layouts.guessed_keys import Layout, data_lines
 from pm_mnpci.drafting.terms.choquet_part import Attribute
 from pm_mnpci.drafting.terms.proposal import Proposal
 from pm_mnpci.drafting.terms.varying_tastes import CLEAR_Z
-from pm_mnpci.drafting.toml_lines import comment, setting, switched_off, toml_key
+from pm_mnpci.spec.toml_lines import comment, setting, switched_off, toml_key
 from pm_mnpci.errors import listing
 from pm_mnpci.tables.table import Table
 

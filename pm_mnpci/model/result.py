@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from pm_mnpci.checking.challenge.claims import RIVALS, VERDICTS, WINNER
 from pm_mnpci.data import ChoiceData
 from pm_mnpci.data.weights import PERCENTILES
 from pm_mnpci.execution.working import checked_count, checked_effort, checked_seed, working
@@ -292,6 +293,57 @@ class Result(Estimates):
 
         with working(cores, None, executor) as runner:
             return interaction_test(self._record, *settings, runner)
+
+    def challenge(
+        self,
+        *,
+        seed: int | None = None,
+        cores: int | None = None,
+        progressbar: bool | None = None,
+        executor: Executor | None = None,
+    ) -> pd.DataFrame:
+        """Whether each interaction and estimated cut-off is `supported`, and the `reason`.
+
+        Each is tried against smooth curves, people who differ, other errors, extreme values and
+        other maxima. The `verdict` is "supported", "explained", "too little data" or "outside the
+        data". The outcome stays with the result, and is only made anew if a `seed` is given.
+
+        >>> fit.challenge()["supported"].to_dict()
+        {'interaction[invc+invt]': False}
+        """
+        kept = self._record.kept
+        if seed is not None or VERDICTS not in kept:
+            seed = checked_seed(self._record.facts.seed if seed is None else seed)
+
+            from pm_mnpci.checking.challenge.running import challenge
+
+            with working(cores, progressbar, executor) as runner:
+                kept.update(challenge(self._record, seed, runner))
+        return kept[VERDICTS].copy()
+
+    def rivals(self) -> pd.DataFrame:
+        """The models that the challenge fitted, by how far they are `behind` the winner.
+
+        That is in log-likelihood, after a charge of 2 for each parameter.
+
+        >>> list(fit.rivals().columns)
+        ['model', 'log_likelihood', 'n_parameters', 'behind']
+        """
+        self.challenge()
+        return self._record.kept[RIVALS].copy()
+
+    def winning_model(self, path: PathLike | None = None) -> str:
+        """The model file of the challenge's winner, which is also written to any `path`.
+
+        >>> text = fit.winning_model(folder / "winner.toml")
+        >>> mnp.Model.from_file(folder / "winner.toml", data).n_parameters > 0
+        True
+        """
+        self.challenge()
+        text = str(self._record.kept[WINNER]["text"].iloc[0])
+        if path is not None:
+            write_text(path, text)
+        return text
 
     @property
     def plot(self) -> "Plots":

@@ -16,6 +16,7 @@ MAX_LEARNED_LEVELS = 20  # whose order is learned: each swap of two costs a fit
 MAX_KNOTS = 15
 MAX_RANDOM = 30  # parameters that differ between people
 MAX_CLASSES = 10
+MAX_FINDINGS = 80  # interactions and cut-offs in one challenge
 
 MAX_COUNTED_CHOICES = 20_000_000  # where counts are drawn or resampled one by one
 

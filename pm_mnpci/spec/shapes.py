@@ -67,6 +67,7 @@ class Attribute(Frozen):
     cutoffs: Literal["range", "estimate", "none"] | tuple[float, ...] = "range"
     curve: str = "straight"
     knots: int | tuple[float, ...] | None = None
+    origin: float | None = None
     levels: Names | None = None
     by: Table[Names] = Field(default_factory=dict)
     per_alternative: bool = False
@@ -206,6 +207,8 @@ class Attribute(Frozen):
             raise ValueError('`levels` needs shape = "ordered". Change the shape, or remove it.')
         if self.knots is not None and self.curve != "spline":
             raise ValueError('`knots` needs curve = "spline". Add that, or remove it.')
+        if self.origin is not None and self.curve != "power":
+            raise ValueError('`origin` needs curve = "power". Add that, or remove it.')
         if self.curve == "spline" and len(self.ramps.points) > 2:
             raise ValueError(
                 f"A spline is monotone, and a {self.shape} shape is not. Use a power or a sine."
@@ -250,9 +253,9 @@ class Decreasing(_Shaped):
     """Less is better: the membership is 1 up to a, and falls straight to 0 at b.
 
     `cutoffs` is "range" (the default), "estimate", "none" for no flat part, or the points. `curve`
-    bends the ramp: "power", "sine", or "spline" with some `knots`. `by` gives a point's covariates,
-    `per_alternative` gives each alternative its own points and curve, and `alternatives` says where
-    the attribute applies.
+    bends the ramp: "power" from an `origin`, "sine", or "spline" with some `knots`. `by` gives a
+    point's covariates, `per_alternative` gives each alternative its own points and curve, and
+    `alternatives` says where the attribute applies.
 
     >>> Decreasing(cutoffs="estimate", by={"b": ["income"]}).points
     'ab'

@@ -65,7 +65,7 @@ class Bends(Part):
             cells = _observed(spec, data, name, where)
             anchors[name] = ends = placing.anchors(attribute, *cells)
             if attribute.curve == "power":
-                origins[name] = placing.origin(cells[0], ends)
+                origins[name] = placing.origin(cells[0], ends, attribute.origin)
             if attribute.curve == "spline":
                 knots[name] = [
                     placing.knots(attribute, *_observed(spec, data, name, owner), ends)
@@ -232,7 +232,7 @@ def _straightened(attribute: Attribute) -> Attribute:
     if attribute.curve == "straight":
         return attribute
     apart = attribute.per_alternative and attribute.cutoffs == "estimate"
-    return attribute.replace(curve="straight", knots=None, per_alternative=apart)
+    return attribute.replace(curve="straight", knots=None, origin=None, per_alternative=apart)
 
 
 def _without_range(design: Design, row: int) -> Design:

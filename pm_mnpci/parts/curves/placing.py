@@ -4,6 +4,7 @@ import numpy as np
 from numpy import ndarray
 
 from pm_mnpci.data.weights import quantiles, weighted_percentiles
+from pm_mnpci.errors import InputError
 from pm_mnpci.spec.shapes import Attribute
 
 _KNOTS = 5
@@ -22,7 +23,14 @@ def anchors(attribute: Attribute, values: ndarray, copies: ndarray) -> tuple[flo
     return (low, high) if low < high else (float(values.min()), float(values.max()))
 
 
-def origin(values: ndarray, ends: tuple[float, float]) -> float:
+def origin(values: ndarray, ends: tuple[float, float], given: float | None = None) -> float:
+    if given is not None:
+        if given >= (least := min(values.min(), ends[0])):
+            raise InputError(
+                f"A power's `origin` must lie below every value, and {given:g} does not. Give less "
+                f"than {least:g}, or remove it."
+            )
+        return given
     if values.min() > 0 and ends[0] >= 0:
         return 0.0
     return float(min(values.min(), ends[0]) - _BELOW * (ends[1] - ends[0]))

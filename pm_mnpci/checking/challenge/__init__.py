@@ -1,0 +1,1 @@
+"""Whether a fit's interactions and cut-offs survive duller explanations of the same choices."""

@@ -1,0 +1,178 @@
+"""Fitting a rival by maximum likelihood, from the fit of a model that is much like it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy import ndarray
+
+from pm_mnpci.checking.challenge.claims import Claim, shares_beyond
+from pm_mnpci.checking.challenge.rival_specs import coherent
+from pm_mnpci.data import ChoiceData
+from pm_mnpci.errors import InputError
+from pm_mnpci.estimation.objective import Objective, Solution
+from pm_mnpci.estimation.optimisers import climb
+from pm_mnpci.estimation.search.placing_points import approach, lifted
+from pm_mnpci.estimation.uncertainty.standard_errors import independent_scores
+from pm_mnpci.kernels.integration import Rule
+from pm_mnpci.parts.shared.kinds import in_class, without_class
+from pm_mnpci.parts.tastes import differences_test
+from pm_mnpci.parts.tastes.random_parameters import RandomParameters
+from pm_mnpci.problem.layout import Layout
+from pm_mnpci.problem.likelihood import Likelihood
+from pm_mnpci.problem.problem import Problem
+from pm_mnpci.problem.space import Space
+from pm_mnpci.spec.specification import Spec
+
+_CLIMBING_POINTS, _JUDGING_POINTS = 32, 256
+_MOST_CLIMBS, _SETTLED = 6, 0.1
+_SPLITS = 3  # starts for a further class
+_CLEARLY_DIFFERS, _MOST_DIFFERING = 3.0, 3
+
+
+class Figure(NamedTuple):
+    estimate: float
+    std_error: float
+    inflation: float  # of its likelihood ratio, by repeated choices and sampling weights
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    asked: Spec  # with any names that mean nothing here, but may again after another change
+    layout: Layout
+    values: ndarray
+    log_likelihood: float
+    n_parameters: int
+    figures: pd.DataFrame = field(default_factory=pd.DataFrame)  # a `Figure` by reported name
+    beyond: Mapping[str, float] = field(default_factory=dict)  # by cut-off, the share of values
+    differing: tuple[str, ...] = ()  # coefficients in which people clearly differ
+    rugged: bool = False  # whether it may have other maxima
+
+    @property
+    def spec(self) -> Spec:
+        return self.layout.spec
+
+    @property
+    def named(self) -> dict[str, float]:
+        return dict(zip(self.layout.names, self.values.tolist(), strict=True))
+
+    def share_beyond(self, claim: Claim) -> float:
+        return self.beyond.get(claim.name, self.beyond.get(without_class(claim.name), 0.0))
+
+    def figure(self, name: str) -> Figure:
+        """If each class has its own, their mean by share."""
+        for known in (name, without_class(name)):
+            if known in self.figures.index:
+                return Figure(*self.figures.loc[known].tolist())
+        classes = range(self.spec.n_classes)
+        rows = self.figures.loc[[in_class(name, c) for c in classes]].to_numpy()
+        shares = self.figures["estimate"][[f"class_share[{c + 1}]" for c in classes]].to_numpy()
+        error = float(np.linalg.norm(shares * rows[:, 1]))
+        return Figure(shares @ rows[:, 0], error, shares @ rows[:, 2])
+
+
+@dataclass(frozen=True, eq=False)
+class Fitter:
+    """It starts from the `given` fit wherever a rival's parent lacks a parameter."""
+
+    data: ChoiceData
+    given: Fit
+    seed: int
+
+    def __call__(
+        self,
+        spec: Spec,
+        parent: Fit,
+        kept: ndarray | None = None,
+        moved: Mapping[str, float] | None = None,
+    ) -> Fit:
+        """On the situations that are `kept`, and from a start with some values `moved`."""
+        problem = Problem.of(coherent(spec, self.data), self.data, quiet=True)
+        likelihood, space = problem.likelihood, problem.space
+        if kept is not None:
+            likelihood = likelihood.take(np.flatnonzero(kept[problem.order]))
+        starts = self.starts(space, parent)
+        if moved:
+            starts = [space.with_named(start, moved, "a rival") for start in starts]
+        best = highest(likelihood, starts)
+        value = accurate_value(likelihood, best.parameters)
+        if not np.isfinite(value):
+            raise InputError("Its likelihood is not finite.")
+        values = space.values(best.parameters)
+        return Fit(
+            spec, problem.layout, values, value, space.n_free, _figures(likelihood, best.parameters),
+            shares_beyond(problem.layout, values, problem.layout.design(self.data)),
+            _differing(likelihood, best.parameters), space.rugged,
+        )  # fmt: skip
+
+    def starts(self, space: Space, parent: Fit) -> list[ndarray]:
+        layout = space.layout
+        if layout.spec.n_classes == parent.spec.n_classes + 1:
+            rng = np.random.default_rng([self.seed, 9, layout.spec.n_classes])
+            base = space.nearest(space.parameters(layout.carried_over(parent.layout, parent.values)))
+            return [space.fresh_start(base, rng) for _ in range(_SPLITS)]
+        values, known = space.values(space.neutral), self.given.named | parent.named
+        for at, name in enumerate(layout.names):
+            names = name, without_class(name), in_class(name, 0)
+            source = parent.named if any(x in parent.layout.names for x in names) else known
+            values[at] = next((source[x] for x in names if x in source), values[at])
+        return [space.nearest(space.parameters(values))]
+
+
+def highest(likelihood: Likelihood, starts: Sequence[ndarray]) -> Solution:
+    """A short climb from each start, and then on from the best until nothing is gained."""
+    quick = Objective(replace(likelihood, rule=Rule()).quick(_CLIMBING_POINTS))
+    objective, best = max((_first_climb(quick, x) for x in starts), key=lambda x: x[1].value)
+    for _ in range(_MOST_CLIMBS):
+        before, best = best.value, climb(objective, best.parameters, 25, 0.01)
+        if not best.value > before + _SETTLED:
+            break
+    return best
+
+
+def _first_climb(objective: Objective, start: ndarray) -> tuple[Objective, Solution]:
+    start = lifted(objective.space, start, 0.5)
+    if objective.likelihood.placed:
+        return approach(objective, start)
+    objective = objective.on(objective.likelihood.tuned(start))
+    if objective.space.kinks:
+        start = climb(objective.on(rounding=0.2), start, 10, 0.1).parameters
+    return objective, climb(objective, start, 25, 0.03)
+
+
+def accurate_value(likelihood: Likelihood, parameters: ndarray) -> float:
+    if likelihood.simulated:
+        likelihood = likelihood.quick(_CLIMBING_POINTS).tuned(parameters).quick(_JUDGING_POINTS)
+    return likelihood.value(parameters)
+
+
+def _figures(likelihood: Likelihood, parameters: ndarray) -> pd.DataFrame:
+    """From the scores' outer product, which kinks do not disturb."""
+    space = likelihood.space
+    objective = Objective(likelihood.quick(_CLIMBING_POINTS).tuned(parameters))
+    information = objective.information(parameters)
+    axes = objective.axes(information, space.basis, 1.0)
+    rows = space.quantities.matrix @ space.jacobian(parameters) @ axes
+    scores = independent_scores(objective, parameters, axes, objective.likelihood.clusters)
+    plain, robust = (
+        np.einsum("qa,ab,qb->q", rows, x, rows)
+        for x in (axes.T @ information @ axes, objective.weight * scores.T @ scores)
+    )
+    inflation = np.maximum(robust / np.where(plain > 0, plain, 1.0), 1.0)
+    columns = (
+        space.quantities.matrix @ space.values(parameters),
+        np.sqrt((rows**2).sum(axis=1) * inflation / objective.weight),
+        inflation,
+    )
+    return pd.DataFrame(dict(zip(Figure._fields, columns, strict=True)), space.quantities.names)
+
+
+def _differing(likelihood: Likelihood, parameters: ndarray) -> tuple[str, ...]:
+    if likelihood.by_people:
+        return ()
+    part = likelihood.space.layout.part(RandomParameters)
+    found = differences_test.statistics(part, likelihood, parameters)
+    clear = [x for x in found if x.kind != "taste" and found[x] > _CLEARLY_DIFFERS]
+    return tuple(x.name for x in sorted(clear, key=lambda x: -found[x])[:_MOST_DIFFERING])

@@ -1,0 +1,180 @@
+"""The duller explanations, each as a change to a model. Users can fit every one themselves."""
+
+from collections.abc import Callable, Iterable, Iterator
+
+import numpy as np
+
+from pm_mnpci.data import ChoiceData
+from pm_mnpci.errors import InputError
+from pm_mnpci.parts.curves.bends import Bends
+from pm_mnpci.parts.shared.kinds import kind_of, label_of
+from pm_mnpci.problem.layout import Layout
+from pm_mnpci.problem.quantities import Quantities
+from pm_mnpci.record.record import Record
+from pm_mnpci.spec import limits
+from pm_mnpci.spec.people_keys import Classes, Random
+from pm_mnpci.spec.priors import Priors
+from pm_mnpci.spec.shapes import Attribute
+from pm_mnpci.spec.specification import Parameters, Spec
+
+_SHAPE_KINDS = ("cutoff", "curve", "membership")
+_MOST_CORRELATED = 4
+_MOST_FOR_FULL_COVARIANCE = 5
+
+
+def attributes_of(spec: Spec) -> dict[str, Attribute]:
+    return spec.choquet.attributes if spec.choquet else {}
+
+
+def as_given(record: Record) -> Spec:
+    """The fitted model without its priors and starts, and with what it learned taken as known."""
+    spec, values = record.layout.spec, record.estimate.values[record.layout.class_positions[0]]
+    bends, settled = record.layout.part(Bends), {}
+    for name in bends.directions:
+        shape = "decreasing" if bends.falls(name, values) else "increasing"
+        settled[name] = bends.attributes[name].replace(shape=shape)
+    for line in bends.lines:
+        if line.attribute.shape == "ordered" and line.attribute.levels is None:
+            levels = record.layout.encoding.orders[line.name]
+            order = np.argsort(values[line.positions], kind="stable")
+            settled[line.name] = line.attribute.replace(levels=[levels[k] for k in order])
+    spec = spec.replace(priors=Priors(), parameters=spec.parameters.replace(start={}))
+    return with_shapes(spec, settled)
+
+
+def with_shapes(spec: Spec, shapes: dict[str, Attribute]) -> Spec:
+    assert spec.choquet is not None
+    return spec.replace(choquet=spec.choquet.replace(attributes=attributes_of(spec) | shapes))
+
+
+def with_free_scale(spec: Spec) -> Spec:
+    """Another curve needs another scale."""
+    assert spec.choquet is not None
+    given = not isinstance(spec.choquet.scale, str)
+    return spec.replace(choquet=spec.choquet.replace(scale="estimate")) if given else spec
+
+
+def additive(spec: Spec) -> Spec:
+    assert spec.choquet is not None
+    return with_free_scale(spec.replace(choquet=spec.choquet.replace(order=1)))
+
+
+def fixing(spec: Spec, name: str, value: float) -> Spec:
+    fixed = {**spec.parameters.fixed, name: value}
+    return spec.replace(parameters=spec.parameters.replace(fixed=fixed))
+
+
+class Shapes:
+    """What else one attribute's membership may be. Some attributes have only their `own`."""
+
+    def __init__(self, own: Attribute, values: np.ndarray) -> None:
+        self.own, self.values = own, values
+        self.monotone = own.shape in ("decreasing", "increasing")
+        self.bends = own.shape != "ordered" and len(np.unique(values)) > 2
+
+    def _endless(self, **settings: object) -> Attribute:
+        if not self.monotone:
+            return self.bent
+        if not self.bends:
+            settings = {"curve": "straight", "per_alternative": False}
+        plain = {"cutoffs": "none", "by": {}, "knots": None, "origin": None}
+        return self.own.replace(**plain | settings)
+
+    @property
+    def bent(self) -> Attribute:
+        """Its own cut-offs, with a curve between them."""
+        straight = self.bends and self.own.curve == "straight"
+        return self.own.replace(curve="power") if straight else self.own
+
+    @property
+    def power(self) -> Attribute:
+        return self._endless(curve="power")
+
+    @property
+    def saturating(self) -> Attribute:
+        """From a distant origin, a power bends evenly, as an exponential does."""
+        if not (self.monotone and self.bends):
+            return self.power
+        low, high = np.percentile(self.values, [5, 95])
+        origin = self.values.min() - ((high - low) or np.ptp(self.values))
+        return self._endless(curve="power", origin=float(f"{origin:.12g}"))
+
+    def spline(self, knots: tuple[float, ...] | None = None) -> Attribute:
+        return self._endless(curve="spline", knots=knots)
+
+
+def shapes_of(spec: Spec, layout: Layout, data: ChoiceData) -> dict[str, Shapes]:
+    found = {}
+    for name, own in attributes_of(spec).items():
+        where, values = layout.encoding.positions(layout.encoding.applies[name]), np.empty(0)
+        if own.shape != "ordered":
+            values = data.numeric(name, where)[:, where][data.available[:, where]]
+        found[name] = Shapes(own, values)
+    return found
+
+
+def with_tastes(spec: Spec, coefficients: Iterable[str]) -> Spec:
+    """Every attribute's taste, and these coefficients. A scale stands in for many correlations."""
+    tastes = {f"taste[{name}]": "lognormal" for name in attributes_of(spec)}
+    laws = dict(spec.random.parameters) if spec.random else {}
+    held = {name.replace(" ", "").casefold() for name in laws}
+    added = tastes | dict.fromkeys(coefficients, "normal")
+    laws |= {name: x for name, x in added.items() if name.replace(" ", "").casefold() not in held}
+    correlated = len(laws) <= _MOST_CORRELATED or bool(spec.random and spec.random.correlated)
+    if not correlated and len(tastes) > 1:
+        laws.setdefault("scale", "lognormal")
+    kept = dict(list(laws.items())[: limits.MAX_RANDOM])
+    estimation = spec.estimation.replace(integration="lattice")
+    random = Random(kept, correlated=correlated and len(kept) > 1)
+    return spec.replace(random=random, estimation=estimation)
+
+
+def with_classes(spec: Spec, count: int) -> Spec:
+    """Each has its own constants, scale and capacity."""
+    return spec.replace(classes=Classes(count, shared=(*_SHAPE_KINDS, "beta")))
+
+
+def with_other_errors(spec: Spec, n_alternatives: int) -> Iterator[Spec]:
+    other = "probit" if spec.kernel == "logit" else "logit"
+    yield spec.replace(kernel=other, covariance="iid")
+    if spec.covariance != "full" and 2 < n_alternatives <= _MOST_FOR_FULL_COVARIANCE:
+        yield spec.replace(kernel="probit", covariance="full")
+
+
+def coherent(spec: Spec, data: ChoiceData) -> Spec:
+    """Without the fixed, tied, random and shared names that a change has left without meaning."""
+    if spec.random:
+        pointed = tuple(f"{k}:" for k, x in attributes_of(spec).items() if x.points)
+        laws = {
+            name: law
+            for name, law in spec.random.parameters.items()
+            if kind_of(name) != "cutoff" or f"{label_of(name)}:".startswith(pointed)
+        }
+        spec = spec.replace(random=spec.random.replace(parameters=laws) if laws else None)
+    if spec.classes and spec.classes.shared:
+        spec = spec.replace(classes=spec.classes.replace(shared=_shared(spec, data)))
+    if not (spec.parameters.fixed or spec.parameters.equal):
+        return spec
+    exists = _existing(Quantities(Layout.of(spec, data)))
+    fixed = {name: value for name, value in spec.parameters.fixed.items() if exists(name)}
+    equal = [names for names in spec.parameters.equal if all(map(exists, names))]
+    return spec.replace(parameters=Parameters(fixed=fixed, equal=equal))
+
+
+def _shared(spec: Spec, data: ChoiceData) -> list[str]:
+    """Classes that share some of a shape share all that takes its place."""
+    assert spec.classes is not None
+    kinds = {kind_of(name) for name in Layout.of(spec.replace(classes=None), data).names}
+    others = [x for x in spec.classes.shared if not kind_of(x).startswith(_SHAPE_KINDS)]
+    shapes = [x for x in _SHAPE_KINDS if x in kinds and len(others) < len(spec.classes.shared)]
+    return [*(x for x in others if x != "beta" or x in kinds), *shapes]
+
+
+def _existing(quantities: Quantities) -> Callable[[str], bool]:
+    def exists(name: str) -> bool:
+        try:
+            return bool(quantities.meant(name, "parameters"))
+        except InputError:
+            return False
+
+    return exists

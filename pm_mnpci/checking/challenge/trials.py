@@ -1,0 +1,196 @@
+"""Whether the best models still need a finding. Each trial stops at the first that does not."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from enum import Enum, auto
+
+import numpy as np
+from numpy import ndarray
+from scipy import stats
+
+from pm_mnpci.checking.challenge import rival_specs as specs
+from pm_mnpci.checking.challenge.claims import Claim, like
+from pm_mnpci.checking.challenge.contest import NEARLY_AS_GOOD, Contest, key_of
+from pm_mnpci.checking.challenge.rival_fits import Fit
+from pm_mnpci.errors import InputError
+from pm_mnpci.parts.curves.bends import Bends
+from pm_mnpci.spec.shapes import Attribute
+from pm_mnpci.spec.specification import Spec
+
+# The chance of any false interaction, and again of any false cut-off, if the best model is true.
+# It lies well below 5%, as no model is true, and as kinks lengthen the tail of a likelihood ratio.
+LEVEL = 0.02
+# What has passed need only stay visible without its extreme values, which cost it evidence.
+_LEVEL_WITHOUT_EXTREMES, _EXTREME = 0.05, 0.01
+_SLOPE_BEYOND = 2.33  # standard errors
+_SAME_PLACE = 2.5  # the factor by which the shares beyond two estimates of one cut-off may differ
+
+
+class Test(Enum):
+    NEEDED = auto()
+    SAME_SIGN = auto()
+    SAME_PLACE = auto()
+    OTHER_MAXIMUM = auto()
+    FLAT_BEYOND = auto()
+    WITHOUT_EXTREMES = auto()
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """A model that has the finding, against one that lacks it."""
+
+    test: Test
+    having: Fit
+    lacking: Fit
+    statistic: float
+    threshold: float
+    passed: bool
+
+
+@dataclass
+class Trial:
+    claim: Claim
+    contest: Contest
+    tried: int  # findings of its kind
+    fits: dict[str, Fit] = field(default_factory=dict)  # those that it adds to the contest's
+
+    def evidence(self) -> Evidence:
+        """The first that fails, or else the weakest likelihood ratio."""
+        passed = []
+        for found in self._of_cutoff() if self.claim.is_cutoff else self._of_interaction():
+            if not found.passed:
+                return found
+            passed.append(found)
+        ratios = [x for x in passed if x.test is Test.NEEDED]
+        return min(ratios, key=lambda x: x.statistic - x.threshold)
+
+    def in_own_model(self) -> Evidence:
+        own = self.contest.own
+        return self._ratio(own, self._fit(self._without(own), own))
+
+    def _fit(self, spec: Spec, parent: Fit) -> Fit:
+        key = key_of(spec)
+        if key not in self.contest.fits and key not in self.fits:
+            self.fits[key] = self.contest.fitter(spec, parent)
+        return self.contest.fits.get(key) or self.fits[key]
+
+    def _without(self, having: Fit) -> Spec:
+        """An interaction is held at zero, and a cut-off at the end of the data."""
+        claim, value = self.claim, 0.0
+        if claim.is_cutoff:
+            value = having.layout.encoding.ranges[claim.attributes[0]][claim.side > 0]
+        return specs.fixing(having.asked, claim.name, value)
+
+    def _ratio(self, having: Fit, lacking: Fit, test: Test = Test.NEEDED) -> Evidence:
+        """A cut-off's place is searched for, so it is charged as at least two parameters."""
+        claim = self.claim
+        freedom = max(having.n_parameters - lacking.n_parameters, 1 + claim.is_cutoff)
+        gain = max(having.log_likelihood - lacking.log_likelihood, 0.0)
+        statistic = 2 * gain / having.figure(claim.name).inflation
+        level = _LEVEL_WITHOUT_EXTREMES if test is Test.WITHOUT_EXTREMES else LEVEL / self.tried
+        threshold = float(stats.chi2.isf(level, freedom))
+        return Evidence(test, having, lacking, statistic, threshold, statistic >= threshold)
+
+    def _of_interaction(self) -> Iterator[Evidence]:
+        contest, claim = self.contest, self.claim
+        best, own = contest.leaders[0], contest.own
+        close = [own] * (contest.merit(own) > contest.merit(best) - NEARLY_AS_GOOD)
+        for having in [*contest.leaders, *close, *contest.splines]:
+            yield (ratio := self._ratio(having, self._fit(self._without(having), having)))
+            yield replace(ratio, test=Test.SAME_SIGN, passed=self._same_sign(having))
+        for having in (x for x in [best, *close] if x.rugged):
+            mirrored = {claim.name: -having.figure(claim.name).estimate}
+            other = contest.fitter(having.asked, having, moved=mirrored)
+            if not self._same_sign(other):
+                yield self._ratio(having, other, Test.OTHER_MAXIMUM)
+        kept = self._without_extremes(_EXTREME / 2, (-1, 1))
+        having = contest.fitter(best.asked, best, kept)
+        ratio = self._ratio(
+            having, contest.fitter(self._without(best), having, kept), Test.WITHOUT_EXTREMES
+        )
+        yield replace(ratio, passed=ratio.passed and self._same_sign(having))
+
+    def _same_sign(self, fit: Fit) -> bool:
+        return fit.figure(self.claim.name).estimate * self.claim.estimate > 0
+
+    def _of_cutoff(self) -> Iterator[Evidence]:
+        (name,), fitter = self.claim.attributes, self.contest.fitter
+        shapes, first = self.contest.shapes[name], None
+        for leader in self.contest.leaders:
+            having = self._fit(self._reshaped(leader, shapes.bent), leader)
+            smooth = [x for x in (shapes.power, shapes.saturating) if not x.points]
+            lacking = [self._fit(self._reshaped(leader, x), leader) for x in smooth]
+            if lacking:
+                yield self._ratio(having, max(lacking, key=lambda x: x.log_likelihood))
+            lacking.append(self._fit(self._without(having), having))
+            yield (ratio := self._ratio(having, lacking[-1]))
+            yield replace(ratio, test=Test.SAME_PLACE, passed=self._same_place(having))
+            first = first or (having, lacking)
+        assert first is not None
+        having, lacking = first
+        yield from self._flat_beyond(having)
+        kept = self._without_extremes(_EXTREME, (self.claim.side,))
+        having = fitter(having.asked, having, kept)
+        for rival in lacking:
+            yield self._ratio(having, fitter(rival.asked, rival, kept), Test.WITHOUT_EXTREMES)
+
+    def _reshaped(self, fit: Fit, shape: Attribute) -> Spec:
+        return specs.with_shapes(fit.asked, {self.claim.attributes[0]: shape})
+
+    def _same_place(self, fit: Fit) -> bool:
+        shares = [self.contest.fitter.given.beyond[self.claim.name], fit.share_beyond(self.claim)]
+        return max(shares) <= _SAME_PLACE * min(shares)
+
+    def _flat_beyond(self, having: Fit) -> Iterator[Evidence]:
+        """A spline with a knot at the cut-off is free to go on beyond it."""
+        claim, shapes = self.claim, self.contest.shapes[self.claim.attributes[0]]
+        point, x = having.figure(claim.name).estimate, self._cells(claim.attributes[0])
+        outward = claim.side * (x - point)
+        if not shapes.monotone or shapes.own.by or not (outward > 0).any() or not (outward < 0).any():
+            return
+        inside = np.percentile(x[outward < 0], [5, 25, 50, 75, 95][:: -claim.side][1:])
+        knots = np.unique([*inside, point, np.median(x[outward > 0])])
+        spline = self._fit(self._reshaped(having, shapes.spline(tuple(knots.tolist()))), having)
+        line = next(
+            x
+            for x in spline.layout.part(Bends).lines
+            if x.name == claim.attributes[0] and claim.alternatives[0] in x.alternatives
+        )
+        end, knot = (line.positions[:: -claim.side][k] for k in (0, 1))
+        names = spline.layout.single.names
+        outer, inner = (spline.figure(like(claim, names[at])) for at in (end, knot))
+        z = abs(outer.estimate - inner.estimate) / (inner.std_error or np.inf)
+        yield Evidence(Test.FLAT_BEYOND, having, spline, z, _SLOPE_BEYOND, z < _SLOPE_BEYOND)
+
+    def _cells(self, attribute: str) -> ndarray:
+        data, where = self.contest.fitter.data, list(self.claim.alternatives)
+        return data.numeric(attribute, where)[:, where][data.available[:, where]]
+
+    def _without_extremes(self, share: float, sides: tuple[int, ...]) -> ndarray:
+        """The situations that hold none of that outer share of the claim's attributes."""
+        data, where = self.contest.fitter.data, list(self.claim.alternatives)
+        kept = np.ones(data.n_situations, bool)
+        for name in (x for x in self.claim.attributes if self.contest.shapes[x].bends):
+            for side in sides:
+                limit = np.quantile(side * self._cells(name), 1 - share)
+                extreme = side * data.numeric(name, where)[:, where] > limit
+                kept &= ~(extreme & data.available[:, where]).any(axis=1)
+        return kept
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`evidence` is text if a rival could not be fitted."""
+
+    evidence: Evidence | str
+    in_own_model: Evidence | None
+    fits: dict[str, Fit]
+
+
+def try_claim(contest: Contest, task: tuple[Claim, int]) -> Outcome:
+    trial = Trial(task[0], contest, task[1])
+    try:
+        evidence = trial.evidence()
+        return Outcome(evidence, None if evidence.passed else trial.in_own_model(), trial.fits)
+    except InputError as error:
+        return Outcome(str(error), None, trial.fits)
