@@ -1,6 +1,7 @@
 """Predictions, posteriors, files and commands when people differ."""
 
 import io
+import re
 from concurrent.futures import ThreadPoolExecutor
 
 import arviz as az
@@ -87,8 +88,9 @@ def test_willingness_to_pay_has_a_distribution_and_may_lack_a_mean(mixed):
     row, law = mixed.willingness_to_pay("cost").iloc[0], stats.norm(mean / cost, spread / -cost)
     found = row[["5%", "25%", "estimate", "75%", "95%", "mean"]].astype(float)
     np.testing.assert_allclose(found, law.ppf([0.05, 0.25, 0.5, 0.75, 0.95, 0.5]), atol=2e-3)
-    with pytest.warns(UserWarning, match="Utility rises with 'time'"):
-        table = mixed.willingness_to_pay("time")
+    table = mixed.willingness_to_pay("time")
+    (rising,) = re.findall(r"rises with 'time' .* up to ([\d.]+)%", " ".join(table.attrs["notes"]))
+    assert float(rising) == pytest.approx(100 * special.ndtr(mean / spread), abs=0.3)
     assert table["mean"].isna().all()
     assert any("has no mean" in note for note in table.attrs["notes"])
 
@@ -196,7 +198,7 @@ def test_a_study_draws_panels_and_matches_classes_with_the_truth():
         "classes": {"count": 2},
         "simulation": {"truth": truth, "uniform": {"x": [0, 3]}, **design},
     }
-    table = mnp.run_study(model, 3, effort=0.1, executor=ThreadPoolExecutor(1)).parameters()
+    table = mnp.run_study(model, 3, effort=0.1, executor=ThreadPoolExecutor(1)).parameters
     means = table.reset_index().set_index("parameter").loc[list(truth), "mean"]
     np.testing.assert_allclose(means, list(truth.values()), rtol=0.3)
 

@@ -1,5 +1,7 @@
 """The likelihood of people who differ, against plain quadrature and finite differences."""
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -158,7 +160,7 @@ def test_the_gradient_and_the_scores(name):
     point = space.inside + 0.03 * space.basis @ np.random.default_rng(0).normal(size=space.n_free)
     likelihood = likelihood.tuned(point)
     differences = reference.finite_differences(
-        lambda steps: likelihood.value(point + space.basis @ steps), np.zeros(space.n_free), 1e-3
+        lambda steps: likelihood.value(point + space.basis @ steps), np.zeros(space.n_free), 1e-4
     )
     gradient = likelihood(point)[1]
     np.testing.assert_allclose(gradient @ space.basis, differences, rtol=0.01, atol=0.03)
@@ -213,6 +215,8 @@ def test_every_persons_capacity_is_monotone(seed, spread):
     )
     layout, masses = model._space.layout, mnp.capacity.to_mobius(capacity)
     values = np.full(layout.size, spread)
+    for g, (point, value) in product(range(3), [("a", 0.0), ("b", 1.0)]):
+        values[layout.names.index(f"cutoff[x{g}:{point}]")] = value
     values[layout.names.index("scale")] = 1.0
     for members in cases.sets_of(3):
         name = f"mobius[{'+'.join(f'x{g}' for g in members)}]"

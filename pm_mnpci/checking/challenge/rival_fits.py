@@ -14,7 +14,7 @@ from pm_mnpci.data import ChoiceData
 from pm_mnpci.errors import InputError
 from pm_mnpci.estimation.objective import Objective, Solution
 from pm_mnpci.estimation.optimisers import climb
-from pm_mnpci.estimation.search.placing_points import approach, lifted
+from pm_mnpci.estimation.search.placing_points import LAST_GAIN, approach, lifted
 from pm_mnpci.estimation.uncertainty.standard_errors import independent_scores
 from pm_mnpci.kernels.integration import Rule
 from pm_mnpci.parts.shared.kinds import in_class, without_class
@@ -125,6 +125,8 @@ def highest(likelihood: Likelihood, starts: Sequence[ndarray]) -> Solution:
     """A short climb from each start, and then on from the best until nothing is gained."""
     quick = Objective(replace(likelihood, rule=Rule()).quick(_CLIMBING_POINTS))
     objective, best = max((_first_climb(quick, x) for x in starts), key=lambda x: x[1].value)
+    if likelihood.placed:
+        objective, best = approach(objective, best.parameters, LAST_GAIN)
     for _ in range(_MOST_CLIMBS):
         before, best = best.value, climb(objective, best.parameters, 25, 0.01)
         if not best.value > before + _SETTLED:

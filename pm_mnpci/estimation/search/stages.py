@@ -15,6 +15,7 @@ from pm_mnpci.estimation.search import special_cases
 from pm_mnpci.estimation.search.approximation import needs_anchor
 from pm_mnpci.estimation.search.arrangements import WORTH_CHANGING, Trial, try_others
 from pm_mnpci.estimation.search.multistart import Outcome, Search
+from pm_mnpci.estimation.search.placing_points import LAST_GAIN, approach
 from pm_mnpci.execution.tasks import Runner
 from pm_mnpci.parts.shared.interface import Simpler, Start
 from pm_mnpci.problem.likelihood import Likelihood
@@ -213,7 +214,8 @@ def _refine(
 def _finish(found: Maximum, problem: Problem, runner: Runner) -> None:
     runner.progress.begin("Checking the maximum")
     if found.objective.likelihood.placed:
-        found.objective = found.objective.on(found.objective.likelihood.tuned(found.parameters))
+        found.objective, near = approach(found.objective, found.parameters, LAST_GAIN)
+        found.parameters = near.parameters
     while True:
         solution, failure = settle(found.objective, found.parameters)
         found.parameters = problem.space.in_order(solution.parameters)
