@@ -10,8 +10,10 @@ from benchmarks.measuring import SURVEYS, seconds, show, timed
 from tests import surveys
 
 
-def _xlogit(data: mnp.ChoiceData, columns: dict, laws: dict, draws: int) -> tuple[float, object]:
-    """Its time, with its default settings."""
+def _xlogit(
+    data: mnp.ChoiceData, columns: dict, laws: dict, draws: int, **settings: object
+) -> tuple[float, object]:
+    """Its time, with its defaults apart from these `settings`."""
     from xlogit import MixedLogit
 
     (count, alternatives), model = data.available.shape, MixedLogit()
@@ -24,6 +26,7 @@ def _xlogit(data: mnp.ChoiceData, columns: dict, laws: dict, draws: int) -> tupl
                 np.tile(np.arange(alternatives), count), np.arange(count).repeat(alternatives),
                 laws, avail=None if data.available.all() else data.available.ravel() * 1,
                 panels=data.respondents.repeat(alternatives), n_draws=draws, verbose=0,
+                **settings,
             )
         )  # fmt: skip
     state = "converged" if model.convergence else "NOT converged"
@@ -65,9 +68,11 @@ def _swissmetro() -> None:
 def _routes() -> None:
     print("Swiss routes")
     logit, choquet = surveys.route_logit(SURVEYS), surveys.route_choquet(SURVEYS)
-    # In the survey's own units, xlogit's lognormal coefficients overflow at its first step.
-    columns = {x: -logit.data.numeric(x) / logit.data.numeric(x).std() for x in surveys.ROUTE}
-    theirs = _xlogit(logit.data, columns, dict.fromkeys(columns, "ln"), 2000)[0]
+    columns = {x: -logit.data.numeric(x) for x in surveys.ROUTE}
+    # With its defaults, xlogit overflows. It needs a start at a plain logit, and another optimiser.
+    start = np.r_[np.log([0.06, 0.13, 0.04, 1.15]), np.full(4, 0.1)]
+    settings = {"init_coeff": start, "optim_method": "L-BFGS-B"}
+    theirs = _xlogit(logit.data, columns, dict.fromkeys(columns, "ln"), 2000, **settings)[0]
     _ours("logit", logit)
     show(
         "  the Choquet probit, over xlogit's time", _ours("Choquet", choquet) / theirs, "at most 3"

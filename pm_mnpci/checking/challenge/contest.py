@@ -43,7 +43,8 @@ class Contest:
     weights_effect: float  # how many times sampling weights inflate a gain in log-likelihood
     fits: dict[str, Fit] = field(default_factory=dict)
     leaders: list[Fit] = field(default_factory=list)  # the best one first
-    splines: list[Fit] = field(default_factory=list)  # the best one, with a spline in everything
+    # An interaction can mend a wrong curve or a wrong law of tastes, so it must also hold in these.
+    further: list[Fit] = field(default_factory=list)
     untried: dict[str, str] = field(default_factory=dict)  # explanations, each with the cause
 
     def merit(self, fit: Fit) -> float:
@@ -56,7 +57,7 @@ class Contest:
     def own(self) -> Fit:
         return self.fits[key_of(self.given)]
 
-    def run(self, runner: Runner, splines: bool) -> None:
+    def run(self, runner: Runner, interactions: bool) -> None:
         given, powers = self.fitter.given, {name: x.power for name, x in self.shapes.items()}
         smooth = specs.with_shapes(specs.with_free_scale(self.given), powers)
         self._fit("Smooth curves", [(self.given, given), (smooth, given)], runner, needed=True)
@@ -65,16 +66,20 @@ class Contest:
         count = len(leader.layout.alternatives)
         others = [(x, leader) for x in specs.with_other_errors(leader.asked, count)]
         best = self._curves(self.best([leader, *self._fit("Other errors", others, runner)]), runner)
-        close = [
-            (best.asked.replace(random=x.asked.random, classes=x.asked.classes), x)
-            for x in people
-            if x is not leader and self.merit(x) > self.merit(leader) - NEARLY_AS_GOOD
-        ]
-        self.leaders = [best, *self._fit("Close rivals", close, runner)]
-        if splines:
+        close = [x for x in people if self.merit(x) > self.merit(leader) - NEARLY_AS_GOOD]
+        self.leaders = [best, *self._like(best, [x for x in close if x is not leader], runner)]
+        if interactions:
             shapes = {name: x.spline() for name, x in self.shapes.items()}
-            spec = specs.with_shapes(best.asked, shapes)
-            self.splines = self._fit("Splines", [(spec, best)], runner)
+            splines = self._fit("Splines", [(specs.with_shapes(best.asked, shapes), best)], runner)
+            gaining = [x for x in people if self.merit(x) > self.merit(people[0])]
+            self.further = [*splines, *self._like(best, [x for x in gaining if x not in close], runner)]
+
+    def _like(self, best: Fit, people: list[Fit], runner: Runner) -> list[Fit]:
+        """With the best curves and errors, and people who differ in these ways."""
+        tasks = [
+            (best.asked.replace(random=x.asked.random, classes=x.asked.classes), x) for x in people
+        ]
+        return self._fit("Other kinds of people", tasks, runner)
 
     def _fit(
         self, title: str, tasks: list[tuple[Spec, Fit]], runner: Runner, needed: bool = False
@@ -105,21 +110,20 @@ class Contest:
         if len(found) < 2:
             return [alike, *found]
         tastes, two = found
-        classes = self._more_classes(alike, two, tastes, runner)
-        found = [alike, tastes, classes]
-        if self.merit(classes) > max(self.merit(alike), self.merit(tastes) - NEARLY_AS_GOOD):
+        found = [alike, tastes, self._more_classes(alike, two, runner)]
+        if self.best(found) is not alike:
             found += self._fit(PEOPLE, [(specs.with_tastes(two.asked, ()), two)], runner)
         return found
 
-    def _more_classes(self, fewer: Fit, classes: Fit, tastes: Fit, runner: Runner) -> Fit:
-        """Add one while they gain, and while half that gain again would catch up with tastes."""
-        while (gain := self.merit(classes) - self.merit(fewer)) > 0:
-            count, hope = classes.spec.n_classes, self.merit(classes) + gain / 2
-            if count == _MOST_CLASSES or hope < self.merit(tastes) - NEARLY_AS_GOOD:
-                return classes
-            more = specs.with_classes(classes.asked, count + 1)
-            fewer, classes = classes, (*self._fit(PEOPLE, [(more, classes)], runner), classes)[0]
-        return fewer if fewer.spec.n_classes > 1 else classes
+    def _more_classes(self, alike: Fit, classes: Fit, runner: Runner) -> Fit:
+        """Add one for as long as that gains."""
+        while self.merit(classes) > self.merit(alike) and classes.spec.n_classes < _MOST_CLASSES:
+            more = specs.with_classes(classes.asked, classes.spec.n_classes + 1)
+            grown = self.best([classes, *self._fit(PEOPLE, [(more, classes)], runner)])
+            if grown is classes:
+                break
+            classes = grown
+        return classes
 
     def _curves(self, smooth: Fit, runner: Runner) -> Fit:
         """Each attribute's best shape while the others are powers, and then those together."""

@@ -66,8 +66,8 @@ class Wording:
         rival = self.model(found.lacking, claim.attributes)
         if found.passed:
             return SUPPORTED, (
-                f"Every rival needs it, and so does the sample without its extreme values. The "
-                f"closest is {rival}: {_ratio(found)}."
+                f"Every rival needs it, also without the extreme values. The closest is {rival} "
+                f"({_ratio(found)}). There it is {found.having.figure(claim.name).estimate:.3g}."
             )
         assert own is not None
         if not own.passed:
@@ -99,7 +99,7 @@ class Wording:
             case Test.FLAT_BEYOND:
                 return EXPLAINED, (
                     f"{_capital(self.model(found.lacking, claim.attributes))} goes on beyond it, "
-                    f"with a slope of {found.statistic:.1f} standard errors."
+                    f"by {found.statistic:.1f} standard errors."
                 )
             case Test.OTHER_MAXIMUM:
                 other = found.lacking.figure(claim.name).estimate
@@ -107,9 +107,15 @@ class Wording:
                     f"Too little data to tell: {model} has another maximum, where it is "
                     f"{other:.2f} ({_ratio(found)})."
                 )
+        rival = self.model(found.lacking, claim.attributes)
+        if found.statistic > found.threshold / 2:
+            return TOO_LITTLE, (
+                f"Too little data to tell: without the extreme values, {rival} fits better with "
+                f"it by no more than chance allows ({_ratio(found)})."
+            )
         return EXPLAINED, (
-            "It rests on a few extreme values: without the situations that hold the outer 1%, "
-            f"{self.model(found.lacking, claim.attributes)} does not need it ({_ratio(found)})."
+            f"It rests on a few extreme values: without them, {rival} does not need it "
+            f"({_ratio(found)})."
         )
 
 

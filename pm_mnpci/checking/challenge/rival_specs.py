@@ -67,8 +67,8 @@ def fixing(spec: Spec, name: str, value: float) -> Spec:
 class Shapes:
     """What else one attribute's membership may be. Some attributes have only their `own`."""
 
-    def __init__(self, own: Attribute, values: np.ndarray) -> None:
-        self.own, self.values = own, values
+    def __init__(self, own: Attribute, where: list[int], values: np.ndarray) -> None:
+        self.own, self.where, self.values = own, where, values
         self.monotone = own.shape in ("decreasing", "increasing")
         self.bends = own.shape != "ordered" and len(np.unique(values)) > 2
 
@@ -109,7 +109,7 @@ def shapes_of(spec: Spec, layout: Layout, data: ChoiceData) -> dict[str, Shapes]
         where, values = layout.encoding.positions(layout.encoding.applies[name]), np.empty(0)
         if own.shape != "ordered":
             values = data.numeric(name, where)[:, where][data.available[:, where]]
-        found[name] = Shapes(own, values)
+        found[name] = Shapes(own, where, values)
     return found
 
 

@@ -59,7 +59,7 @@ def challenge(record: Record, seed: int, runner: Runner) -> dict[str, pd.DataFra
     )  # fmt: skip
     claims = claims_of(record)
     tried = [x for x in claims if not x.is_cutoff or beyond[x.name] >= _LEAST_BEYOND]
-    contest.run(runner, splines=any(not x.is_cutoff for x in tried))
+    contest.run(runner, interactions=any(not x.is_cutoff for x in tried))
     tasks = [(x, sum(y.is_cutoff == x.is_cutoff for y in tried)) for x in tried]
     runner.progress.begin("Trying each finding", len(tasks))
     outcomes = dict(zip(tried, runner.map(partial(try_claim, contest), tasks), strict=True))

@@ -19,9 +19,8 @@ from pm_mnpci.spec.specification import Spec
 
 # The chance of any false interaction, and again of any false cut-off, if the best model is true.
 # It lies well below 5%, as no model is true, and as kinks lengthen the tail of a likelihood ratio.
-LEVEL = 0.02
-# What has passed need only stay visible without its extreme values, which cost it evidence.
-_LEVEL_WITHOUT_EXTREMES, _EXTREME = 0.05, 0.01
+_LEVEL = 0.01
+_EXTREME = 0.01  # the share of an attribute's values on one side
 _SLOPE_BEYOND = 2.33  # standard errors
 _SAME_PLACE = 2.5  # the factor by which the shares beyond two estimates of one cut-off may differ
 
@@ -87,15 +86,14 @@ class Trial:
         freedom = max(having.n_parameters - lacking.n_parameters, 1 + claim.is_cutoff)
         gain = max(having.log_likelihood - lacking.log_likelihood, 0.0)
         statistic = 2 * gain / having.figure(claim.name).inflation
-        level = _LEVEL_WITHOUT_EXTREMES if test is Test.WITHOUT_EXTREMES else LEVEL / self.tried
-        threshold = float(stats.chi2.isf(level, freedom))
+        threshold = float(stats.chi2.isf(_LEVEL / self.tried, freedom))
         return Evidence(test, having, lacking, statistic, threshold, statistic >= threshold)
 
     def _of_interaction(self) -> Iterator[Evidence]:
         contest, claim = self.contest, self.claim
         best, own = contest.leaders[0], contest.own
         close = [own] * (contest.merit(own) > contest.merit(best) - NEARLY_AS_GOOD)
-        for having in [*contest.leaders, *close, *contest.splines]:
+        for having in [*contest.leaders, *close, *contest.further]:
             yield (ratio := self._ratio(having, self._fit(self._without(having), having)))
             yield replace(ratio, test=Test.SAME_SIGN, passed=self._same_sign(having))
         for having in (x for x in [best, *close] if x.rugged):
@@ -103,7 +101,7 @@ class Trial:
             other = contest.fitter(having.asked, having, moved=mirrored)
             if not self._same_sign(other):
                 yield self._ratio(having, other, Test.OTHER_MAXIMUM)
-        kept = self._without_extremes(_EXTREME / 2, (-1, 1))
+        kept = self._without_extremes()
         having = contest.fitter(best.asked, best, kept)
         ratio = self._ratio(
             having, contest.fitter(self._without(best), having, kept), Test.WITHOUT_EXTREMES
@@ -129,7 +127,7 @@ class Trial:
         assert first is not None
         having, lacking = first
         yield from self._flat_beyond(having)
-        kept = self._without_extremes(_EXTREME, (self.claim.side,))
+        kept = self._without_extremes()
         having = fitter(having.asked, having, kept)
         for rival in lacking:
             yield self._ratio(having, fitter(rival.asked, rival, kept), Test.WITHOUT_EXTREMES)
@@ -142,39 +140,35 @@ class Trial:
         return max(shares) <= _SAME_PLACE * min(shares)
 
     def _flat_beyond(self, having: Fit) -> Iterator[Evidence]:
-        """A spline with a knot at the cut-off is free to go on beyond it."""
-        claim, shapes = self.claim, self.contest.shapes[self.claim.attributes[0]]
-        point, x = having.figure(claim.name).estimate, self._cells(claim.attributes[0])
-        outward = claim.side * (x - point)
-        if not shapes.monotone or shapes.own.by or not (outward > 0).any() or not (outward < 0).any():
+        """A spline with a knot at the cut-off, and two past it, is free to go on beyond it."""
+        claim, data, where = self.claim, self.contest.fitter.data, list(self.claim.alternatives)
+        (name,), point = claim.attributes, having.figure(claim.name).estimate
+        shapes = self.contest.shapes[name]
+        past = claim.side * (data.numeric(name, where)[:, where][data.available[:, where]] - point)
+        if not shapes.monotone or shapes.own.by or not past.min() < 0 < past.max():
             return
-        inside = np.percentile(x[outward < 0], [5, 25, 50, 75, 95][:: -claim.side][1:])
-        knots = np.unique([*inside, point, np.median(x[outward > 0])])
+        within = np.quantile(past[past < 0], [0.03, 0.2, 0.5, 0.8])
+        steps = np.unique([*within, 0.0, *np.quantile(past[past > 0], [0.4, 0.9])])
+        knots = np.sort(point + claim.side * steps)
         spline = self._fit(self._reshaped(having, shapes.spline(tuple(knots.tolist()))), having)
-        line = next(
-            x
-            for x in spline.layout.part(Bends).lines
-            if x.name == claim.attributes[0] and claim.alternatives[0] in x.alternatives
-        )
-        end, knot = (line.positions[:: -claim.side][k] for k in (0, 1))
-        names = spline.layout.single.names
-        outer, inner = (spline.figure(like(claim, names[at])) for at in (end, knot))
-        z = abs(outer.estimate - inner.estimate) / (inner.std_error or np.inf)
+        lines = spline.layout.part(Bends).lines
+        line = next(x for x in lines if x.name == name and where[0] in x.alternatives)
+        names = [like(claim, spline.layout.single.names[at]) for at in line.positions[:: claim.side]]
+        there, end = (spline.figure(names[k]) for k in (int((steps < 0).sum()), -1))
+        z = abs(end.estimate - there.estimate) / (there.std_error or np.inf)
         yield Evidence(Test.FLAT_BEYOND, having, spline, z, _SLOPE_BEYOND, z < _SLOPE_BEYOND)
 
-    def _cells(self, attribute: str) -> ndarray:
-        data, where = self.contest.fitter.data, list(self.claim.alternatives)
-        return data.numeric(attribute, where)[:, where][data.available[:, where]]
-
-    def _without_extremes(self, share: float, sides: tuple[int, ...]) -> ndarray:
-        """The situations that hold none of that outer share of the claim's attributes."""
-        data, where = self.contest.fitter.data, list(self.claim.alternatives)
+    def _without_extremes(self) -> ndarray:
+        """The situations with no value in the claim's own tails, and none far out in any other."""
+        claim, data = self.claim, self.contest.fitter.data
         kept = np.ones(data.n_situations, bool)
-        for name in (x for x in self.claim.attributes if self.contest.shapes[x].bends):
-            for side in sides:
-                limit = np.quantile(side * self._cells(name), 1 - share)
-                extreme = side * data.numeric(name, where)[:, where] > limit
-                kept &= ~(extreme & data.available[:, where]).any(axis=1)
+        for name, shapes in self.contest.shapes.items():
+            for side in (-1, 1) * shapes.bends:
+                middle, limit = np.quantile(side * shapes.values, [0.5, 1 - _EXTREME])
+                if name not in claim.attributes or claim.side == -side:
+                    limit += (limit - middle) / 2
+                extreme = side * data.numeric(name, shapes.where) > limit
+                kept &= ~(extreme & data.available)[:, shapes.where].any(axis=1)
         return kept
 
 
