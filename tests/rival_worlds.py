@@ -54,7 +54,9 @@ def other_people(seed, people=400):
 
     def utility(time, cost, person):
         heeds = [person("uniform") > 0.25 for _ in range(2)]
-        return -person("lognormal", 0, 0.6) * (0.8 * heeds[0] * time**0.5 + 1.6 * heeds[1] * cost**0.5)
+        return -person("lognormal", 0, 0.6) * (
+            0.8 * heeds[0] * time**0.5 + 1.6 * heeds[1] * cost**0.5
+        )
 
     return panel(seed, utility, people, logit=True)
 
@@ -77,7 +79,7 @@ def correlated_errors(seed, people=400):
 
 
 def real_trips(seed, people=400):
-    """Time and cost both grow with a person's distance, and speed costs money. Tastes are normal."""
+    """Time and cost grow with a person's distance, and speed costs money. Tastes are normal."""
     rng, shape = np.random.default_rng(seed), (10 * people, 3)
     distance = rng.normal(0, 0.5, people).repeat(10)[:, None] + rng.normal(0, 0.2, (shape[0], 1))
     speed = rng.normal(0, 0.25, shape)

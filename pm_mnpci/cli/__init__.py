@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 import pm_mnpci
-from pm_mnpci.cli import after_fit, class_range, fitting, streams, study
+from pm_mnpci.cli import after_fit, challenging, class_range, fitting, streams, study
 from pm_mnpci.cli.messages import BAD_INPUT, note
 from pm_mnpci.errors import InputError
 from pm_mnpci.record.safe_writing import NO_ROOM
@@ -22,6 +22,7 @@ for _command in (fitting.demo, fitting.init, fitting.check, fitting.fit, class_r
     app.command()(_command)
 for _using in (after_fit.predict, after_fit.effects, after_fit.compare, after_fit.report):
     app.command()(_using)
+app.command()(challenging.challenge)
 app.command()(study.study)
 
 

@@ -5,7 +5,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from pm_mnpci.cli.after_fit import ResultFile, TableFile, check_out, finish, load_result, result_path
+from pm_mnpci.cli.after_fit import ResultFile, TableFile
+from pm_mnpci.cli.after_fit import _check_out as check_out
+from pm_mnpci.cli.after_fit import _finish as finish
+from pm_mnpci.cli.after_fit import _load as load_result
 from pm_mnpci.cli.arguments import Cores
 from pm_mnpci.cli.messages import note, timed
 from pm_mnpci.cli.out_folder import RESULT, SUMMARY, write_results
@@ -38,7 +41,9 @@ def challenge(
     check_out(out, result_file)
     if winner is not None:
         if winner.suffix.casefold() != ".toml":
-            raise InputError(f"--winner writes a model file, and {winner} is none. End it in .toml.")
+            raise InputError(
+                f"--winner writes a model file, and {winner} is none. End it in .toml."
+            )
         check_writable(winner)
     result = load_result(result_file)
     with timed("Challenged"):
@@ -51,7 +56,7 @@ def challenge(
                 result.winning_model(winner)
                 note(f"Wrote {winner}.")
             if save:
-                note(_saved(result, result_path(result_file)))
+                note(_saved(result, result_file / RESULT if result_file.is_dir() else result_file))
     finish(table, out, result)
 
 

@@ -6,14 +6,11 @@ from pm_mnpci.report.text import paragraph
 
 
 def how_to_read(weighted_sum: Result, choquet: Result) -> str:
-    shapley, pairs = choquet.shapley()["estimate"], choquet.interactions()
+    shapley = choquet.shapley()["estimate"]
     top, cutoffs = label_of(shapley.idxmax()), choquet.cutoffs()["estimate"]
     importance = choquet.importance()["estimate"]
-    pair = pairs.loc[pairs["estimate"].abs().idxmax()]
-    support = "the data do not determine it"
-    if pair[["lower", "upper"]].notna().all():
-        clear = pair["lower"] > 0 or pair["upper"] < 0
-        support = f"its interval {'excludes' if clear else 'includes'} zero"
+    pair, verdict = next(choquet.challenge().iterrows())
+    support = "it survives" if verdict["supported"] else "it does not survive, so do not report it"
     assert choquet.aic is not None and weighted_sum.aic is not None
     better = "the Choquet model" if choquet.aic < weighted_sum.aic else "the weighted sum"
     points = [
@@ -27,14 +24,16 @@ def how_to_read(weighted_sum: Result, choquet: Result) -> str:
         f"{importance.max():.2f}. A Shapley value is a share of the way from all attributes at "
         f"their worst to all at their best: {top} has the largest, {shapley.max():.2f}.",
         "A positive interaction means that both attributes must be good; a negative one, that "
-        f"either will do. Here {label_of(pair.name)} is {pair['estimate']:.2f}, and {support}.",
+        f"either will do. Here {label_of(str(pair))} is {verdict['estimate']:.2f}.",
+        "Curved utility, or people who differ, can pass for an interaction or a cut-off. So the "
+        f"challenge refits the data with those, and asks if it is still needed. Here {support}. "
+        "Your own fits are unchallenged until you add --challenge, or run `mnpci challenge`.",
         "Cut-offs bound the stretch in which people trade off. Here they are given, not found: "
         f"{top} counts only between {cutoffs[f'cutoff[{top}:a]']:.0f} and "
         f"{cutoffs[f'cutoff[{top}:b]']:.0f}, so less is no better, and more no worse.",
         "Take this as a lesson, not as evidence. 210 choices are few, other cut-offs give other "
         "answers, and invt seems to be measured differently for the mode taken. "
         "`mnpci demo --copy-to DIR` gives the files, with the details in CREDIT.md.",
-        "For your own survey: `mnpci init DATA > model.toml`, then "
-        "`mnpci fit model.toml --out out`.",
+        "Your own survey: `mnpci init DATA > model.toml`, then `mnpci fit model.toml --out out`.",
     ]
     return "\n".join(paragraph(point, "- ") for point in points)

@@ -61,6 +61,9 @@ def demo(
     ):
         with timed("Fitted"):
             fits.append(mnp.Model.from_file(str(folder / f"{name}.toml")).fit(seed=seed))
+        if name == "choquet":
+            with timed("Challenged"):
+                fits[-1].challenge()
         print(f"\n{title}\n{'=' * len(title)}\n{fits[-1]}")
     _finish(fits[-1], lambda: f"\nHow to read this\n================\n{how_to_read(*fits)}", out)
 
@@ -130,6 +133,9 @@ def fit(
     save_data: Annotated[
         bool, typer.Option(help="Keep the choices and the model's columns in result.nc.")
     ] = True,
+    challenge: Annotated[
+        bool, typer.Option("--challenge", help="Then challenge its interactions and cut-offs.")
+    ] = False,
 ) -> None:
     """Fit a model, and print its estimates."""
     optimum: dict[str, Any] = {"errors": errors, "bootstrap": bootstrap, "constraints": constraints}
@@ -147,6 +153,10 @@ def fit(
         )
     options = {name: value for name, value in used.items() if value is not None}
     model = mnp.Model.from_file(model_file, data)
+    if challenge:
+        from pm_mnpci.checking.challenge.claims import check_count, claims_in
+
+        check_count(len(claims_in(model._space)))
     if out is not None:
         prepare_results(out)
     with timed("Fitted"):
@@ -154,7 +164,14 @@ def fit(
             result = model.sample(random_seed=seed, effort=effort, cores=cores, **options)
         else:
             result = model.fit(method.value, seed=seed, effort=effort, cores=cores, **options)
-    _finish(result, lambda: str(result), out, save_data)
+    try:
+        if challenge and result.converged:
+            with timed("Challenged"):
+                result.challenge(cores=cores)
+        elif challenge:
+            note("The fit did not converge, so it was not challenged.")
+    finally:  # a challenge that fails or is interrupted does not cost the fit
+        _finish(result, lambda: str(result), out, save_data)
 
 
 def _finish(

@@ -34,8 +34,10 @@ def prepare_results(folder: Path) -> None:
         check_writable(folder / name)
 
 
-def write_results(result: "Result", folder: Path, with_data: bool = True) -> str:
-    """Write them, and say what was written."""
+def write_results(
+    result: "Result", folder: Path, with_data: bool = True, same_fit: bool = False
+) -> str:
+    """Write them, and say what was written. A failed fit replaces no other, only the `same_fit`."""
     make_folder(folder)
     earlier = any(os.path.exists(folder / name) for name in FILES)  # noqa: PTH110 (never raises)
     with ExitStack() as stack:
@@ -48,7 +50,7 @@ def write_results(result: "Result", folder: Path, with_data: bool = True) -> str
         if failure := _failure_to_report(result, ready[REPORT], folder):
             del ready[REPORT]
         home = folder
-        if earlier and (not result.converged or isinstance(failure, WriteError)):
+        if earlier and (not (result.converged or same_fit) or isinstance(failure, WriteError)):
             home = _new_folder(folder, "no-report" if result.converged else "not-converged")
         _put_in_place(ready, home)
     *first, last = ready

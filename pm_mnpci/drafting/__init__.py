@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 from pm_mnpci.drafting.layouts.rivals import UndecidedError, guess_layout
 from pm_mnpci.drafting.layouts.sample_keys import settle
 from pm_mnpci.drafting.terms.proposal import propose_terms
-from pm_mnpci.spec.toml_lines import escaped_for
 from pm_mnpci.drafting.toml_writer import write
 from pm_mnpci.errors import InputError, SeveralTablesError, listing, unknown
 from pm_mnpci.spec.data_keys import DataSpec
+from pm_mnpci.spec.toml_lines import escaped_for
 from pm_mnpci.tables.formats import Reading, load
 
 __all__ = ["draft", "draft_model", "escaped_for"]

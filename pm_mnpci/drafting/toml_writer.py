@@ -10,8 +10,8 @@ from pm_mnpci.drafting.layouts.guessed_keys import Layout, data_lines
 from pm_mnpci.drafting.terms.choquet_part import Attribute
 from pm_mnpci.drafting.terms.proposal import Proposal
 from pm_mnpci.drafting.terms.varying_tastes import CLEAR_Z
-from pm_mnpci.spec.toml_lines import comment, setting, switched_off, toml_key
 from pm_mnpci.errors import listing
+from pm_mnpci.spec.toml_lines import comment, setting, switched_off, toml_key
 from pm_mnpci.tables.table import Table
 
 _MOST_IN_A_PROBIT, _MOST_WITH_TASTES = 8, 3  # alternatives

@@ -244,6 +244,7 @@ class Model:
         if spec.weight_kind != self._spec.weight_kind:
             problem = Problem.of(spec, self._data)
 
+        from pm_mnpci.checking.challenge.quick_check import checked
         from pm_mnpci.estimation.maximum_likelihood import estimate_optimum
         from pm_mnpci.estimation.search.stages import Options
 
@@ -252,7 +253,7 @@ class Model:
             estimate = estimate_optimum(
                 problem, options, settings.errors, settings.bootstrap, runner
             )
-        return Result(Record(problem.layout, estimate, self._data))
+            return Result(checked(Record(problem.layout, estimate, self._data)))
 
     def sample(
         self,
@@ -280,6 +281,7 @@ class Model:
         settings = self._spec.estimation.replace(**_given(effort=effort))
         problem, seed = self._problem, given_or_fresh_seed(random_seed)
 
+        from pm_mnpci.checking.challenge.quick_check import checked
         from pm_mnpci.estimation.sampling.nuts import Sampling
         from pm_mnpci.estimation.sampling.posterior import estimate_posterior
 
@@ -295,7 +297,7 @@ class Model:
         )
         with working(cores, progressbar) as runner:
             estimate = estimate_posterior(problem, sampling, settings.effort, seed, runner)
-        return Result(Record(problem.layout, estimate, self._data))
+            return Result(checked(Record(problem.layout, estimate, self._data)))
 
 
 def _given(**settings: Any) -> dict[str, Any]:

@@ -14,6 +14,10 @@ def verdicts(record: Record) -> pd.DataFrame | None:
     return record.kept.get(VERDICTS)
 
 
+def rivals(record: Record) -> pd.DataFrame:
+    return record.kept[RIVALS].copy()
+
+
 def unchallenged(record: Record) -> str:
     """Empty if there is nothing to challenge, or it has been."""
     kinds = {"cut-offs" if x.is_cutoff else "interactions" for x in claims_of(record)}

@@ -15,6 +15,7 @@ from pm_mnpci.parts.shared.kinds import FIXED, kind_of
 from pm_mnpci.prediction.importance import BEHIND, of_fit
 from pm_mnpci.record.estimate import finite
 from pm_mnpci.record.record import Record
+from pm_mnpci.report import challenge_text
 from pm_mnpci.report.labelled_tables import labelled
 
 SUMMARY_FORMAT = 2
@@ -56,6 +57,7 @@ def summary_json(record: Record) -> dict[str, Any]:
         "assumed": dict(facts.assumed),
         "parameters": _by_row(record.estimate.table),
         "importance": None if importance is None else _by_row(importance),
+        "challenge": challenge_text.as_json(record),
     }
 
 

@@ -16,6 +16,7 @@ from pm_mnpci.prediction.share_responses import share_differences
 from pm_mnpci.record.record import Record
 from pm_mnpci.report import (
     capacity_plots,
+    challenge_text,
     contour_plots,
     estimation_plots,
     membership_plots,
@@ -32,6 +33,7 @@ from pm_mnpci.report.probe import Probe
 _MOST_CONTOURS, _MOST_ELASTICITIES, _LONG_TABLE = 3, 100, 30
 # Each difference takes whole predictions, and a report should not keep a fit waiting.
 _MOST_DIFFERENCES = 50
+_MOST_RIVALS = 8
 _LIMITS = {"lower": "lower 95%", "upper": "upper 95%"}
 
 
@@ -84,7 +86,7 @@ def fragment(record: Record) -> str:
 def page(
     record: Record, title: str, changes: Sequence[str] = (), against: Record | None = None
 ) -> str:
-    sections = [*_check(record, against), *_scenario(record, changes)]
+    sections = [*_challenge(record), *_check(record, against), *_scenario(record, changes)]
     if record.facts.log_likelihood is not None:
         sections += [*_choquet(record), *_predictions(record)]
     sections.append(_estimation(record))
@@ -97,6 +99,20 @@ def page(
 
 def _caveat(record: Record) -> str:
     return text.UNDETERMINED if record.undetermined else ""
+
+
+def _challenge(record: Record) -> Iterator[Section]:
+    if (table := challenge_text.verdicts(record)) is not None:
+        yield Section(
+            "Challenge",
+            "Each interaction and cut-off was tried against smooth curves, people who differ, "
+            "other errors, extreme values and other maxima. `mnpci challenge RESULT.nc --winner "
+            "FILE.toml` writes the model that won.",
+            tables={
+                "Verdicts": table[["estimate", "verdict", "reason"]].copy(),
+                "The best of the models tried": challenge_text.rivals(record).head(_MOST_RIVALS),
+            },
+        )
 
 
 def _check(record: Record, other: Record | None) -> Iterator[Section]:

@@ -16,7 +16,7 @@ from pm_mnpci.parts import KINDS
 from pm_mnpci.parts.memberships.attributes import Memberships
 from pm_mnpci.parts.shared.kinds import class_of, kind_of
 from pm_mnpci.record.record import Record
-from pm_mnpci.report import estimate_tables, people_tables
+from pm_mnpci.report import challenge_text, estimate_tables, people_tables
 from pm_mnpci.report.labelled_tables import for_readers, labelled
 from pm_mnpci.spec.specification import Spec
 
@@ -148,9 +148,23 @@ def posterior_check(first: Record, second: Record) -> tuple[str, pd.DataFrame]:
     return verdict, labelled(shown.rename(columns=short), first.label)
 
 
+def challenge_outcome(record: Record) -> str:
+    """Empty if the model makes no claim that could be challenged."""
+    if (table := challenge_text.verdicts(record)) is None:
+        notice = challenge_text.unchallenged(record)
+        return notice and f"Unchallenged\n{paragraph(notice, '  ')}"
+    lines = [f"Challenge: {table['supported'].sum()} of {len(table)} findings supported"]
+    for name, row in table.iterrows():
+        lines.append(paragraph(challenge_text.heading(str(name), row), "  "))
+        lines.append(paragraph(row["reason"], "      "))
+    offer = "`mnpci challenge RESULT.nc --winner FILE.toml` or `fit.winning_model()` gives it."
+    return "\n".join([*lines, paragraph(f"{challenge_text.winner(record)} {offer}", "  ")])
+
+
 def describe(record: Record) -> str:
     facts, parts = record.facts, ["\n".join(headline(record))]
     if facts.warnings:
         parts.append(warnings_text(facts.warnings))
     parts += [table_text(table, title) for title, table in sections(record).items()]
+    parts += filter(None, [challenge_outcome(record)])
     return "\n\n".join([*parts, "Assumed\n" + statements(facts.assumed)])

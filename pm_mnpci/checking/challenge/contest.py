@@ -72,7 +72,10 @@ class Contest:
             shapes = {name: x.spline() for name, x in self.shapes.items()}
             splines = self._fit("Splines", [(specs.with_shapes(best.asked, shapes), best)], runner)
             gaining = [x for x in people if self.merit(x) > self.merit(people[0])]
-            self.further = [*splines, *self._like(best, [x for x in gaining if x not in close], runner)]
+            self.further = [
+                *splines,
+                *self._like(best, [x for x in gaining if x not in close], runner),
+            ]
 
     def _like(self, best: Fit, people: list[Fit], runner: Runner) -> list[Fit]:
         """With the best curves and errors, and people who differ in these ways."""
@@ -128,7 +131,9 @@ class Contest:
     def _curves(self, smooth: Fit, runner: Runner) -> Fit:
         """Each attribute's best shape while the others are powers, and then those together."""
         tasks = {
-            name: [(specs.with_shapes(smooth.asked, {name: x}), smooth) for x in (y.bent, y.saturating)]
+            name: [
+                (specs.with_shapes(smooth.asked, {name: x}), smooth) for x in (y.bent, y.saturating)
+            ]
             for name, y in self.shapes.items()
         }
         self._fit("Each attribute's curve", [x for own in tasks.values() for x in own], runner)
@@ -138,5 +143,7 @@ class Contest:
         }
         shapes = {name: specs.attributes_of(fit.spec)[name] for name, fit in winners.items()}
         alone = self.best(winners.values())
-        together = self._fit("The best curves", [(specs.with_shapes(smooth.asked, shapes), alone)], runner)
+        together = self._fit(
+            "The best curves", [(specs.with_shapes(smooth.asked, shapes), alone)], runner
+        )
         return self.best([alone, *together])

@@ -11,6 +11,7 @@ from pm_mnpci.record.estimate import Z_95
 from pm_mnpci.spec.specification import Spec
 
 _ABOUT = 0.25  # how near a power must be to 0 or 1, to be called a logarithm or straight
+_TRIFLING = 2.0  # a likelihood ratio
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,9 @@ class Wording:
         names = attributes_of(fit.spec) if attributes is None else attributes
         *first, last = [*self._shapes(fit, names), *self._others(fit.spec)] or [""]
         if not last:
-            return "the model as given" if fit.spec.choquet == self.given.choquet else "the best model"
+            return (
+                "the model as given" if fit.spec.choquet == self.given.choquet else "the best model"
+            )
         return "a model with " + (f"{', '.join(first)} and {last}" if first else last)
 
     def in_full(self, fit: Fit) -> str:
@@ -82,7 +85,8 @@ class Wording:
                 f"Too little data to tell: {rival} fits better with it, but by no more than chance "
                 f"allows ({_ratio(found)})."
             )
-        return EXPLAINED, f"{_capital(rival)} fits as well without it ({_ratio(found)})."
+        well = "as well" if found.statistic < _TRIFLING else "nearly as well"
+        return EXPLAINED, f"{_capital(rival)} fits {well} without it ({_ratio(found)})."
 
     def _otherwise(self, claim: Claim, found: Evidence) -> tuple[str, str]:
         model = self.model(found.having, claim.attributes)

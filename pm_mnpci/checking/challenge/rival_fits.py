@@ -100,18 +100,20 @@ class Fitter:
         value = accurate_value(likelihood, best.parameters)
         if not np.isfinite(value):
             raise InputError("Its likelihood is not finite.")
-        values = space.values(best.parameters)
+        layout, at, values = problem.layout, best.parameters, space.values(best.parameters)
         return Fit(
-            spec, problem.layout, values, value, space.n_free, _figures(likelihood, best.parameters),
-            shares_beyond(problem.layout, values, problem.layout.design(self.data)),
-            _differing(likelihood, best.parameters), space.rugged,
+            spec, layout, values, value, space.n_free, _figures(likelihood, at),
+            shares_beyond(layout, values, layout.design(self.data)), _differing(likelihood, at),
+            space.rugged,
         )  # fmt: skip
 
     def starts(self, space: Space, parent: Fit) -> list[ndarray]:
         layout = space.layout
         if layout.spec.n_classes == parent.spec.n_classes + 1:
             rng = np.random.default_rng([self.seed, 9, layout.spec.n_classes])
-            base = space.nearest(space.parameters(layout.carried_over(parent.layout, parent.values)))
+            base = space.nearest(
+                space.parameters(layout.carried_over(parent.layout, parent.values))
+            )
             return [space.fresh_start(base, rng) for _ in range(_SPLITS)]
         values, known = space.values(space.neutral), self.given.named | parent.named
         for at, name in enumerate(layout.names):

@@ -13,6 +13,7 @@ from pm_mnpci.checking.challenge.claims import (
     VERDICTS,
     WINNER,
     Claim,
+    check_count,
     claims_of,
     shares_beyond,
 )
@@ -20,10 +21,8 @@ from pm_mnpci.checking.challenge.contest import PEOPLE, Contest
 from pm_mnpci.checking.challenge.reasons import Wording
 from pm_mnpci.checking.challenge.rival_fits import Fit, Fitter
 from pm_mnpci.checking.challenge.trials import Evidence, Outcome, try_claim
-from pm_mnpci.errors import InputError
 from pm_mnpci.execution.tasks import Runner
 from pm_mnpci.record.record import Record
-from pm_mnpci.spec import limits
 from pm_mnpci.spec.model_file_text import model_file_text
 
 _LEAST_BEYOND = 0.02  # the share of values beyond a cut-off that lies inside the data
@@ -33,23 +32,8 @@ _COLUMNS = {
 }  # fmt: skip
 
 
-def check_size(record: Record) -> None:
-    claims = claims_of(record)
-    if not claims:
-        raise InputError(
-            "This model has nothing to challenge: it estimates no interaction and no cut-off. "
-            'Those take two Choquet attributes, or cutoffs = "estimate".'
-        )
-    if len(claims) > limits.MAX_FINDINGS:
-        raise InputError(
-            f"This model has {len(claims)} interactions and cut-offs, and a challenge takes at "
-            f"most {limits.MAX_FINDINGS}, as each costs several fits. Fix some in [parameters], "
-            "or use fewer attributes, groups or classes."
-        )
-
-
 def challenge(record: Record, seed: int, runner: Runner) -> dict[str, pd.DataFrame]:
-    check_size(record)
+    check_count(len(claims := claims_of(record)))
     layout, values, data = record.layout, record.estimate.values, record.own_data("a challenge")
     beyond, given = shares_beyond(layout, values, layout.design(data)), specs.as_given(record)
     start = Fit(given, layout, values, np.nan, record.facts.n_parameters, beyond=beyond)
@@ -57,7 +41,6 @@ def challenge(record: Record, seed: int, runner: Runner) -> dict[str, pd.DataFra
         Fitter(data, start, seed), given, specs.shapes_of(given, layout, data),
         record.weights(data).design_effect,
     )  # fmt: skip
-    claims = claims_of(record)
     tried = [x for x in claims if not x.is_cutoff or beyond[x.name] >= _LEAST_BEYOND]
     contest.run(runner, interactions=any(not x.is_cutoff for x in tried))
     tasks = [(x, sum(y.is_cutoff == x.is_cutoff for y in tried)) for x in tried]
@@ -65,7 +48,7 @@ def challenge(record: Record, seed: int, runner: Runner) -> dict[str, pd.DataFra
     outcomes = dict(zip(tried, runner.map(partial(try_claim, contest), tasks), strict=True))
     for outcome in outcomes.values():
         contest.fits |= outcome.fits
-    wording = Wording(given, str)
+    wording = Wording(given, record.label)
     rows = [_row(x, outcomes.get(x), beyond.get(x.name), wording, contest) for x in claims]
     table = pd.DataFrame(rows, pd.Index([x.name for x in claims], name="finding"), list(_COLUMNS))
     return {VERDICTS: table.astype(_COLUMNS), **_of_rivals(contest, wording)}
@@ -76,7 +59,9 @@ def _row(
 ) -> tuple:
     figures = np.nan, np.nan, np.nan
     if outcome is None:
-        reason = f"Only {beyond:.1%} of the values lie beyond it, so the data show no cut-off there."
+        reason = (
+            f"Only {beyond:.1%} of the values lie beyond it, so the data show no cut-off there."
+        )
         return claim.estimate, False, OUTSIDE, reason, *figures
     verdict, reason = wording.verdict(claim, outcome)
     if isinstance(found := outcome.evidence, Evidence):
@@ -89,7 +74,12 @@ def _row(
 def _of_rivals(contest: Contest, wording: Wording) -> dict[str, pd.DataFrame]:
     fits = sorted(contest.fits.values(), key=contest.merit, reverse=True)
     rows = [
-        (wording.in_full(x), x.log_likelihood, x.n_parameters, contest.merit(fits[0]) - contest.merit(x))
+        (
+            wording.in_full(x),
+            x.log_likelihood,
+            x.n_parameters,
+            contest.merit(fits[0]) - contest.merit(x),
+        )
         for x in fits
     ]
     rivals = pd.DataFrame(rows, columns=["model", "log_likelihood", "n_parameters", "behind"])

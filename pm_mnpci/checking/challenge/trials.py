@@ -153,7 +153,9 @@ class Trial:
         spline = self._fit(self._reshaped(having, shapes.spline(tuple(knots.tolist()))), having)
         lines = spline.layout.part(Bends).lines
         line = next(x for x in lines if x.name == name and where[0] in x.alternatives)
-        names = [like(claim, spline.layout.single.names[at]) for at in line.positions[:: claim.side]]
+        names = [
+            like(claim, spline.layout.single.names[at]) for at in line.positions[:: claim.side]
+        ]
         there, end = (spline.figure(names[k]) for k in (int((steps < 0).sum()), -1))
         z = abs(end.estimate - there.estimate) / (there.std_error or np.inf)
         yield Evidence(Test.FLAT_BEYOND, having, spline, z, _SLOPE_BEYOND, z < _SLOPE_BEYOND)

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from pm_mnpci.drafting.layouts.evidence import Evidence
-from pm_mnpci.spec.toml_lines import comment, setting, switched_off, toml_key, toml_value
 from pm_mnpci.spec.data_keys import DataSpec
+from pm_mnpci.spec.toml_lines import comment, setting, switched_off, toml_key, toml_value
 from pm_mnpci.tables.table import Table
 
 
