@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from pm_mnpci.model.class_counts import ClassCounts as ClassCounts
     from pm_mnpci.model.class_counts import compare_classes as compare_classes
     from pm_mnpci.model.comparing import compare as compare
+    from pm_mnpci.model.comparing import table as table
     from pm_mnpci.model.model import Model as Model
     from pm_mnpci.model.result import Result as Result
     from pm_mnpci.model.result import load as load
@@ -66,6 +67,7 @@ _HOMES = {
     "load": "model.result",
     "load_study": "study.finished_study",
     "run_study": "study.running",
+    "table": "model.comparing",
 }
 __all__ = sorted([*_HOMES, *_MODULES])
 

@@ -20,7 +20,13 @@ app = typer.Typer(
 )
 for _command in (fitting.demo, fitting.init, fitting.check, fitting.fit, class_range.classes):
     app.command()(_command)
-for _using in (after_fit.predict, after_fit.effects, after_fit.compare, after_fit.report):
+for _using in (
+    after_fit.predict,
+    after_fit.effects,
+    after_fit.compare,
+    after_fit.table,
+    after_fit.report,
+):
     app.command()(_using)
 app.command()(challenging.challenge)
 app.command()(study.study)

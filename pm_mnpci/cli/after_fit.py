@@ -1,4 +1,4 @@
-"""The commands that use a saved result: predict, effects, compare and report."""
+"""The commands that use a saved result: predict, effects, compare, table and report."""
 
 import sys
 import warnings
@@ -24,7 +24,18 @@ ResultFile = Annotated[
 ]
 TableFile = Annotated[
     Path | None,
-    typer.Option("--out", metavar="FILE", help="Write the table to a .csv, .md or .tex file."),
+    typer.Option(
+        "--out", metavar="FILE", help="Write the table as .docx, .xlsx, .html, .tex, .md or .csv."
+    ),
+]
+By = Annotated[
+    str | None, typer.Option(metavar="COLUMN", help="Give the table for each value of this column.")
+]
+LabelFile = Annotated[
+    Path | None,
+    typer.Option(
+        "--labels", metavar="FILE.toml", help="Use this file's [labels], with no new fit."
+    ),
 ]
 
 
@@ -45,6 +56,7 @@ def predict(
     people: Annotated[
         bool, typer.Option("--people", help="Give each respondent's class and tastes instead.")
     ] = False,
+    by: By = None,
 ) -> None:
     """Write choice probabilities as CSV."""
     from pm_mnpci.report.export import write_csv
@@ -52,6 +64,8 @@ def predict(
     if shares and (details or conditional):
         flag = "--details" if details else "--conditional"
         raise InputError(f"{flag} does not apply to --shares. Remove one.")
+    if by is not None and not shares:
+        raise InputError("--by gives shares by segment. Add --shares, or remove --by.")
     if people and any([data, intervals, details, shares, conditional]):
         raise InputError("--people describes the fitted respondents, and takes only --out.")
     _check_out(out, result_file, data)
@@ -59,7 +73,8 @@ def predict(
     own = _read(result, data)
     with _warnings_last():
         if people or shares:
-            table = result.people() if people else result.shares(own)
+            table = result.people() if people else result.shares(own, by=by)
+            _notes(table.attrs.get("notes", ()))
         else:
             table = result.predict(
                 own, intervals=intervals, details=details, conditional=conditional
@@ -93,76 +108,30 @@ def effects(
     ] = False,
     data: DataFile = None,
     out: TableFile = None,
+    by: By = None,
+    labels: LabelFile = None,
 ) -> None:
     """Show what changes do to the shares; by default, the elasticities."""
+    from pm_mnpci.cli import effect_printouts
+
     if sum([bool(change), marginal, wtp is not None, importance]) > 1:
         raise InputError(
             "--change, --marginal, --wtp and --importance give different tables. Keep one."
         )
     _check_out(out, result_file, data)
-    result = _load(result_file)
+    result = _load(result_file, labels)
     own = _read(result, data)
     with _warnings_last():
         if change:
-            table = _scenario(result, change, own)
+            table = effect_printouts.scenario(result, change, own, by)
+        elif wtp is not None:
+            table = effect_printouts.worth(result, wtp, own, by)
+        elif importance:
+            table = effect_printouts.importance(result, own, by)
         else:
-            table = _importance(result, own) if importance else _slopes(result, own, marginal, wtp)
+            table = effect_printouts.slopes(result, marginal, own, by)
         _notes(table.attrs.get("notes", ()))
     _finish(table, out, result)
-
-
-def _scenario(
-    result: "mnp.Result", change: list[str], data: "mnp.ChoiceData | None"
-) -> "pd.DataFrame":
-    from pm_mnpci.report.text import table_text
-
-    table = result.effects(change, data)
-    shown = table[["base", "scenario", "change", "std_error", "lower", "upper"]]
-    print(table_text(shown, f"Shares under {'; '.join(change)}, with the change's 95% interval"))
-    spread = result.effect_distribution(change, data)["change"].unstack("alternative")
-    print("\n" + table_text(spread[table.index], "Change in probability over the sample"))
-    return table
-
-
-def _importance(result: "mnp.Result", data: "mnp.ChoiceData | None") -> "pd.DataFrame":
-    from pm_mnpci.report.text import IMPORTANCE, table_text
-
-    table = result.importance(data)
-    print(table_text(table, IMPORTANCE))
-    return table
-
-
-def _slopes(
-    result: "mnp.Result", data: "mnp.ChoiceData | None", marginal: bool, wtp: str | None
-) -> "pd.DataFrame":
-    from pm_mnpci.prediction.share_responses import DIFFERENCE_KEY
-    from pm_mnpci.prediction.willingness_to_pay import once_where_equal
-    from pm_mnpci.report.text import paragraph, table_text
-
-    if wtp is not None:
-        table = result.willingness_to_pay(wtp, data=data)
-        meanings = table.attrs["meanings"]
-        shown, table = (
-            x.assign(**{"for": x.index.get_level_values("column").map(meanings)})
-            for x in (once_where_equal(table, meanings), table)
-        )
-        title = f"Willingness to pay in {wtp}: the median, with its 95% interval"
-        key = (
-            "The median is over the situations where both have a slope. flat: share where the "
-            f"ratio is zero. undefined: where {wtp} has no slope. The mean counts the zeros."
-        )
-        key += " The percentiles show how it differs between people." * ("5%" in table)
-    else:
-        table = (result.marginal_effects if marginal else result.elasticities)(data=data)
-        title = f"{'Marginal effects' if marginal else 'Elasticities'}, with 95% intervals"
-        key = "flat: share of situations where no utility responds. undefined: where one jumps."
-        shown = table.drop(columns="difference")
-        if table["difference"].any():
-            slope = "slope" if marginal else "elasticity"
-            shown["measure"] = table["difference"].map({0: slope, 1: "difference"})
-            key += f" {DIFFERENCE_KEY}"
-    print(f"{table_text(shown, title)}\n\n{paragraph(key)}")
-    return table
 
 
 def compare(
@@ -227,13 +196,51 @@ def compare(
         raise typer.Exit(NOT_CONVERGED)
 
 
+def table(
+    result_files: Annotated[
+        list[Path], typer.Argument(metavar="RESULT.nc ...", help="The results, in their order.")
+    ],
+    name: Annotated[
+        list[str] | None,
+        typer.Option(metavar="TEXT", help="A model's heading. Repeat it for each result."),
+    ] = None,
+    intervals: Annotated[
+        bool, typer.Option("--intervals", help="Give 95% intervals in place of standard errors.")
+    ] = False,
+    p_values: Annotated[
+        bool, typer.Option("--p-values", help="Add p-values where they are valid.")
+    ] = False,
+    parameter: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Show only this parameter or kind. Repeat for more."),
+    ] = None,
+    labels: LabelFile = None,
+    out: TableFile = None,
+) -> None:
+    """Set the estimates of several fits side by side, for a paper."""
+    from pm_mnpci.report.writers.markup import plain
+    from pm_mnpci.report.writers.model_sheet import model_sheet
+
+    if name and not len(set(name)) == len(name) == len(result_files):
+        raise InputError(f"Give --name {len(result_files)} times, with another for each result.")
+    _check_out(out, *result_files)
+    results = dict(zip(name or _names(result_files), map(_load, result_files), strict=True))
+    with _warnings_last():
+        made = mnp.table(
+            results, intervals=intervals, p_values=p_values, parameters=parameter or None,
+            labels=labels,
+        )  # fmt: skip
+        print(plain(model_sheet(made, warnings=False)))
+    _finish(made, out, *results.values())
+
+
 def report(
     result_file: ResultFile,
     out: Annotated[
         Path | None,
         typer.Option(
             metavar="FILE",
-            help="Default: report.html beside the result. A .csv, .md or .tex gets the estimates.",
+            help="Default: report.html beside the result. Other endings get the estimates.",
         ),
     ] = None,
     change: Annotated[
@@ -246,6 +253,10 @@ def report(
             metavar="RESULT.nc", help="Check an optimum against its posterior, or the reverse."
         ),
     ] = None,
+    wtp: Annotated[
+        str | None, typer.Option(metavar="COST", help="Add willingness to pay in this column.")
+    ] = None,
+    labels: LabelFile = None,
 ) -> None:
     """Write the HTML report of a result."""
     from pm_mnpci.prediction.scenarios import remarks
@@ -254,10 +265,10 @@ def report(
     out = out or (result_file if result_file.is_dir() else result_file.parent) / "report.html"
     if out.suffix.lower() in (".html", ".htm"):
         check_writable(out)
-        result, other = _load(result_file), None if against is None else _load(against)
+        result, other = _load(result_file, labels), None if against is None else _load(against)
         heading = {"title": title} if title else {}
         with _warnings_last():
-            result.report(out, changes=change or (), against=other, **heading)
+            result.report(out, changes=change or (), against=other, cost=wtp, **heading)
             if change:
                 said = remarks(result._record, result._record.own_data("a scenario"), change)
                 _notes(remark.text for remark in said if not remark.is_warning)
@@ -266,11 +277,13 @@ def report(
             print(f"{table_text(table)}\n\n{paragraph(verdict)}")
         note(f"Wrote {out}.")
         _finish(result.summary(), None, result, other or result)
-    elif change or title or against:
-        raise InputError("--change, --title and --against are for the report. End --out in .html.")
+    elif change or title or against or wtp:
+        raise InputError(
+            "--change, --wtp, --title and --against are for the report. End --out in .html."
+        )
     else:
         _check_out(out, result_file)
-        result = _load(result_file)
+        result = _load(result_file, labels)
         _finish(result.summary(), out, result)
 
 
@@ -283,7 +296,7 @@ def _names(files: list[Path]) -> list[str]:
     return short if all(short) and len(set(short)) == len(short) else paths
 
 
-def _load(file: Path) -> "mnp.Result":
+def _load(file: Path, labels: Path | None = None) -> "mnp.Result":
     """A folder stands for the result in it."""
     saved = file / RESULT if file.is_dir() else file
     result = mnp.load(saved)
@@ -291,7 +304,8 @@ def _load(file: Path) -> "mnp.Result":
         note(f"Warning: {remark}")
     if not result.converged:
         note(f"Warning: the fit in {file} did not converge. Do not rely on what follows from it.")
-    return result
+    with _warnings_last():
+        return result if labels is None else result.with_labels(labels)
 
 
 def _read(result: "mnp.Result", data: Path | None) -> "mnp.ChoiceData | None":
@@ -330,10 +344,10 @@ def _warnings_last() -> Iterator[None]:
 
 
 def _check_out(out: Path | None, *inputs: Path | None) -> None:
-    from pm_mnpci.report.export import writer_for
+    from pm_mnpci.report.export import ending_of
 
     if out is not None:
-        writer_for(out)
+        ending_of(out)
         if out.exists() and any(x is not None and x.exists() and out.samefile(x) for x in inputs):
             raise InputError(f"--out would overwrite the input {out}. Choose another file.")
         check_writable(out)

@@ -1,14 +1,20 @@
-"""`compare`: the front of the comparison of results."""
+"""`compare` and `table`: several results side by side."""
 
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
+from typing import Any
 
 import pandas as pd
 
 from pm_mnpci.checking import comparison
 from pm_mnpci.errors import InputError
 from pm_mnpci.execution.working import checked_count, checked_effort, checked_seed, working
+from pm_mnpci.model.labelling import relabelled, sharing_labels
 from pm_mnpci.model.result import Result
+from pm_mnpci.prediction.remarks import announced
+from pm_mnpci.record.record import Record
+from pm_mnpci.record.safe_writing import PathLike
+from pm_mnpci.report.model_table import model_table
 
 
 def compare(
@@ -29,15 +35,7 @@ def compare(
     >>> mnp.compare({"weighted sum": plain, "Choquet": fit})["aic"].idxmin()
     'Choquet'
     """
-    if isinstance(results, list | tuple):
-        results = {f"model {k}": result for k, result in enumerate(results, start=1)}
-    if not (
-        isinstance(results, Mapping)
-        and results
-        and all(isinstance(result, Result) for result in results.values())
-    ):
-        raise InputError('Give results in a list, or by name: compare({"a": fit, "b": other}).')
-    records = {name: result._record for name, result in results.items()}
+    records = _records(results, "compare")
     comparison.check_same_data(records)
     table = comparison.figures(comparison.on_one_footing(records))
     if folds is None:
@@ -45,3 +43,52 @@ def compare(
     settings = checked_count("folds", folds, 2), checked_effort(effort), checked_seed(seed)
     with working(cores, None, executor) as runner:
         return table.join(comparison.held_out(records, *settings, runner))
+
+
+def table(
+    results: Mapping[str, Result] | Sequence[Result] | Result,
+    *,
+    intervals: bool = False,
+    p_values: bool = False,
+    parameters: str | Sequence[str] | None = None,
+    labels: Mapping[str, Any] | PathLike | None = None,
+) -> pd.DataFrame:
+    """Models side by side, for `export` to set as a paper's table, with its notes.
+
+    Rows are parameters by name, and then the sample's size and the figures of fit. Beside the
+    column `label`, each model has an `estimate`, a `std_error` and a `status`.
+
+    `intervals` gives `lower` and `upper` in place of the errors. `p_values` adds a `p_value` where
+    a Wald test is valid. `parameters` picks the rows and their order, by name or by kind, as in
+    `["beta", "scale"]`. `labels` is as in `Result.with_labels`.
+
+    >>> plain = mnp.Model(data, linear=mnp.Linear(generic=["invc", "invt"])).fit()
+    >>> both = mnp.table({"Weighted sum": plain, "Choquet": fit}, labels={"invt": "Time"})
+    >>> both["label"]["shapley[invt]"], int(both["Choquet", "estimate"]["n_choices"])
+    ('Shapley value: Time', 210)
+    >>> mnp.export(both, folder / "models.docx")
+    """
+    records = _records([results] if isinstance(results, Result) else results, "table")
+    own = sharing_labels(list(records.values()))
+    own = own if labels is None else relabelled(own, labels)
+    wanted = [parameters] if isinstance(parameters, str) else parameters
+    if wanted is not None and not (isinstance(wanted, list | tuple) and wanted):
+        raise InputError('`parameters` takes a list of names or kinds, such as ["beta", "scale"].')
+    with working():
+        return announced(
+            model_table(dict(zip(records, own, strict=True)), intervals, p_values, wanted)
+        )
+
+
+def _records(results: object, function: str) -> dict[Any, Record]:
+    if isinstance(results, list | tuple):
+        results = {f"model {k}": result for k, result in enumerate(results, start=1)}
+    if not (
+        isinstance(results, Mapping)
+        and results
+        and all(isinstance(result, Result) for result in results.values())
+    ):
+        raise InputError(
+            f'Give results in a list, or by name: {function}({{"a": fit, "b": other}}).'
+        )
+    return {name: result._record for name, result in results.items()}

@@ -45,7 +45,17 @@ def relabelled(records: Sequence[Record], labels: Mapping[str, Any] | PathLike) 
             "unless it is a column that the model does not use.",
             stacklevel=3,
         )
-    return [replace(x, layout=_with_labels(x.layout, given)) for x in records]
+    return [replace(x, layout=_with_labels(x.layout, x.layout.spec.labels, given)) for x in records]
+
+
+def sharing_labels(records: Sequence[Record]) -> list[Record]:
+    """What a model leaves unlabelled gets the first label that another gives it."""
+    shared: dict[str, Label] = {}
+    for given in (x.layout.spec.labels for x in records):
+        shared |= {name: given[name] for name in strangers(given, shared)}
+    return [
+        replace(x, layout=_with_labels(x.layout, shared, x.layout.spec.labels)) for x in records
+    ]
 
 
 def _read(labels: Mapping[str, Any] | PathLike) -> Mapping[str, Label]:
@@ -56,6 +66,6 @@ def _read(labels: Mapping[str, Any] | PathLike) -> Mapping[str, Label]:
     raise InputError(f"{os.fspath(labels)} has no [labels]. Add that table, or give another file.")
 
 
-def _with_labels(layout: Layout, given: Mapping[str, Label]) -> Layout:
-    kept = {name: layout.spec.labels[name] for name in strangers(layout.spec.labels, given)}
+def _with_labels(layout: Layout, under: Mapping[str, Label], given: Mapping[str, Label]) -> Layout:
+    kept = {name: under[name] for name in strangers(under, given)}
     return Layout(layout.spec.replace(labels={**kept, **given}), layout.encoding)

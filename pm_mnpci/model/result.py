@@ -365,10 +365,12 @@ class Result(Estimates):
         title: str = "Choice model report",
         changes: Names = (),
         against: "Result | None" = None,
+        cost: str | None = None,
     ) -> None:
         """Write one HTML file that needs no network. `changes` adds a scenario to it.
 
         `against` adds the table of `check_against`: give an optimum its posterior, or the reverse.
+        `cost` names a column, and adds the willingness to pay in it.
 
         >>> fit.report(folder / "report.html", changes="invt[train] * 0.8", against=posterior)
         """
@@ -376,8 +378,9 @@ class Result(Estimates):
 
         listed = as_changes(changes) if changes else ()
         other = None if against is None else record_of(against)
+        worth = None if cost is None else (cost, self.willingness_to_pay(cost))
         with working():
-            write_text(path, page(self._record, title, listed, other))
+            write_text(path, page(self._record, title, listed, other, worth))
             if listed:
                 own = self._record.own_data("a scenario")
                 announce(scenarios.remarks(self._record, own, listed))

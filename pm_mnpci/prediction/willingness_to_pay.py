@@ -30,7 +30,7 @@ BETWEEN_PEOPLE = (5, 25, 75, 95)  # percentiles
 _MOST_RATIOS, _FAR = 2_000_000, 50.0
 _BY_TRAITS = (
     "What an attribute is worth differs with {traits}, and the figures are over the whole sample. "
-    "`by`, or --by, gives them for each group."
+    "`by=` or `--by` gives them for each group."
 )
 _NO_MEAN = (
     "The coefficient of {cost!r} is normal, so for some people it is next to zero, and willingness "

@@ -1,16 +1,30 @@
 """What every estimator returns."""
 
+import platform
+from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cache
+from importlib import metadata
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 from numpy import ndarray
+from pydantic import Field
 
 from pm_mnpci.spec.frozen import Frozen, Table
 
 MOST_POINTWISE = 50_000_000  # draws times situations
 Z_95 = 1.959963984540054
+
+
+@cache
+def _versions() -> dict[str, str]:
+    found = {"pm-mnpci": metadata.version("pm-mnpci"), "Python": platform.python_version()}
+    for name in ("PyMC", "nutpie", "NumPy", "SciPy", "Numba"):
+        with suppress(metadata.PackageNotFoundError):
+            found[name] = metadata.version(name)
+    return found
 
 
 class Facts(Frozen):
@@ -32,6 +46,7 @@ class Facts(Frozen):
     divergences: int | None = None
     first_format: int | None = None  # of the file, if it was migrated
     mean_weight: float = 1.0  # of sampling weights that the log-likelihood holds unscaled
+    versions: Table[str] = Field(default_factory=_versions)  # of the software that made the fit
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,6 +10,7 @@ from numpy import ndarray
 def migrate(described: dict[str, Any], weights: ndarray | None) -> None:
     """Change the stored descriptions in place. `weights` are None if the data was not saved."""
     described["encoding"].setdefault("by_ghk", True)  # so that it predicts what it did
+    described["facts"].setdefault("versions", {"pm-mnpci": "0.1.0"})  # not those of today
     if "n_choices" not in described["facts"]:
         _name_weight_kind(described["specification"], described["facts"], weights)
 

@@ -1,36 +1,28 @@
-"""Tables as CSV, Markdown and LaTeX, in which users' names stay text."""
+"""Any table as a file, in which users' names stay text."""
 
 import re
-from collections.abc import Callable
+from dataclasses import replace
 from typing import TextIO
 
 import pandas as pd
 
-from pm_mnpci.errors import InputError, printable, unknown
-from pm_mnpci.record.safe_writing import PathLike, as_path, replacing
-from pm_mnpci.report.text import number
+from pm_mnpci.errors import InputError, unknown
+from pm_mnpci.record.safe_writing import PathLike, as_path, replacing, write_bytes, write_text
+from pm_mnpci.report.writers import markup
+from pm_mnpci.report.writers.model_sheet import is_of_models, model_sheet
+from pm_mnpci.report.writers.sheet import flattened, plain_sheet
 
+ENDINGS = (".csv", ".md", ".tex", ".html", ".docx", ".xlsx")
 _FORMULA = re.compile(r"(?![-+]\d+(\.\d+)?\Z)(\s*[-+=@]|[\t\r])")
-_MARKDOWN = re.compile(r"[\\`*_\[\]|~$!#]")
-_ENTITIES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;"})
-_LATEX = str.maketrans(
-    {mark: "\\" + mark for mark in "&%$#_{}"}
-    | {mark: "{" + mark + "}" for mark in "[]*"}  # after \\ or a rule, these would be arguments
-    | {
-        "\\": r"\textbackslash{}",
-        "~": r"\textasciitilde{}",
-        "^": r"\textasciicircum{}",
-        "<": r"\textless{}",
-        ">": r"\textgreater{}",
-        "|": r"\textbar{}",
-    }
-)
+# Rows and columns. Word's rows are limited by patience, and the rest by the formats.
+_LARGEST = {".docx": (5_000, 63), ".xlsx": (1_048_574, 16_384)}
 
 
 def export(table: pd.DataFrame, path: PathLike) -> None:
-    """Write a table as CSV, Markdown or LaTeX, as the path ends in `.csv`, `.md` or `.tex`.
+    """Write a table as `.docx`, `.xlsx`, `.html`, `.tex`, `.md` or `.csv`, as the path ends.
 
-    Names stay text: none becomes a spreadsheet's formula, markup or a LaTeX command.
+    A CSV file is for programs, and keeps the names. The others show the model's `[labels]`.
+    Text stays text: none becomes a spreadsheet's formula, markup or a LaTeX command.
 
     >>> mnp.export(fit.shapley(), folder / "shapley.tex")
     >>> (folder / "shapley.tex").read_text().splitlines()[0]
@@ -38,27 +30,51 @@ def export(table: pd.DataFrame, path: PathLike) -> None:
     """
     if not isinstance(table, pd.DataFrame | pd.Series):
         raise InputError(f"Found a {type(table).__name__}. Give a table, such as fit.summary().")
-    write = writer_for(path)
-    with (
-        replacing(path) as draft,
-        draft.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file,
-    ):
-        write(pd.DataFrame(table), file)
+    ending, frame = ending_of(path), table.to_frame() if isinstance(table, pd.Series) else table
+    if ending == ".csv":
+        with (
+            replacing(path) as draft,
+            draft.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file,
+        ):
+            write_csv(frame, file)
+    elif isinstance(content := _content(frame, ending), bytes):
+        write_bytes(path, content)
+    else:
+        write_text(path, content)
 
 
-def writer_for(path: PathLike) -> Callable[[pd.DataFrame, TextIO], None]:
-    suffix = as_path(path).suffix.lower()
-    if suffix not in WRITERS:
-        raise InputError(f"Cannot write a table to {path}. {unknown('ending', suffix, WRITERS)}")
-    return WRITERS[suffix]
+def ending_of(path: PathLike) -> str:
+    if (ending := as_path(path).suffix.lower()) not in ENDINGS:
+        raise InputError(f"Cannot write a table to {path}. {unknown('ending', ending, ENDINGS)}")
+    return ending
 
 
-def flattened(table: pd.DataFrame) -> pd.DataFrame:
-    """With its labels as columns. Bare row numbers are not labels."""
-    numbered = table.index.names == [None] and pd.api.types.is_integer_dtype(table.index)
-    flat = table.reset_index(drop=numbered, allow_duplicates=True)
-    names = [" ".join(map(str, x)).strip() if isinstance(x, tuple) else str(x) for x in flat]
-    return flat.set_axis(names, axis=1)
+def _content(table: pd.DataFrame, ending: str) -> str | bytes:
+    _check_size(table, ending)
+    sheet = model_sheet(table) if is_of_models(table) else plain_sheet(table)
+    if ending == ".docx":
+        from pm_mnpci.report.writers.word import document
+
+        return document(sheet)
+    if ending == ".xlsx":
+        from pm_mnpci.report.writers.workbook import xlsx
+
+        return xlsx(sheet)
+    if ending == ".html":
+        return markup.html(sheet)
+    if not sheet.spans:  # users' documents include these files, and expect a bare table
+        sheet = replace(sheet, notes=())
+    return markup.latex(sheet) if ending == ".tex" else markup.markdown(sheet)
+
+
+def _check_size(table: pd.DataFrame, ending: str) -> None:
+    if ending in _LARGEST:
+        shape, (rows, columns) = flattened(table).shape, _LARGEST[ending]
+        if shape[0] > rows or not 0 < shape[1] <= columns:
+            raise InputError(
+                f"The table has {shape[0]:,} rows and {shape[1]:,} columns, and {ending} takes up "
+                f"to {rows:,} rows of 1 to {columns:,} columns. Write a part of it, or a .csv."
+            )
 
 
 def _inert(cell: object) -> object:
@@ -74,29 +90,3 @@ def write_csv(table: pd.DataFrame, file: TextIO) -> None:
             if risky:
                 flat.isetitem(k, column.astype(object).replace(risky))
     flat.to_csv(file, index=False, header=[_inert(x) for x in flat], lineterminator="\n")
-
-
-def cells(table: pd.DataFrame) -> tuple[list[list[str]], list[bool]]:
-    """The header and the rows as one-line text, and which columns hold numbers."""
-    flat = flattened(table)
-    rows = [list(flat.columns), *flat.itertuples(index=False)]
-    texts = [[printable(number(cell)).replace("\n", " ") for cell in row] for row in rows]
-    return texts, [pd.api.types.is_numeric_dtype(kind) for kind in flat.dtypes]
-
-
-def write_markdown(table: pd.DataFrame, file: TextIO) -> None:
-    rows, numeric = cells(table)
-    rows = [[_MARKDOWN.sub(r"\\\g<0>", x).translate(_ENTITIES) for x in row] for row in rows]
-    rows.insert(1, ["---:" if right else ":---" for right in numeric])
-    file.writelines(f"| {' | '.join(row)} |\n" for row in rows)
-
-
-def write_latex(table: pd.DataFrame, file: TextIO) -> None:
-    rows, numeric = cells(table)
-    header, *body = (" & ".join(x.translate(_LATEX) for x in row) + r" \\" for row in rows)
-    sides = "".join("r" if right else "l" for right in numeric)
-    lines = [rf"\begin{{tabular}}{{{sides}}}", r"\hline", header, r"\hline", *body, r"\hline"]
-    file.write("\n".join([*lines, r"\end{tabular}", ""]))
-
-
-WRITERS = {".csv": write_csv, ".md": write_markdown, ".tex": write_latex}

@@ -1,13 +1,15 @@
 """The HTML report: one file that needs no network and holds no script."""
 
 import base64
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import jinja2
 import pandas as pd
+from markupsafe import Markup
 
 from pm_mnpci.prediction import forecasts, scenarios, slopes
 from pm_mnpci.prediction.changes import in_words
@@ -23,17 +25,20 @@ from pm_mnpci.report import (
     people_plots,
     prediction_plots,
     text,
+    worth_table,
 )
-from pm_mnpci.report.export import cells
 from pm_mnpci.report.findings import findings
-from pm_mnpci.report.labelled_tables import for_readers, labelled
+from pm_mnpci.report.labelled_tables import labelled
+from pm_mnpci.report.methods import methods
 from pm_mnpci.report.panels import Panel, by_class, svg
 from pm_mnpci.report.probe import Probe
+from pm_mnpci.report.writers.sheet import plain_sheet
 
 _MOST_CONTOURS, _MOST_ELASTICITIES, _LONG_TABLE = 3, 100, 30
 # Each difference takes whole predictions, and a report should not keep a fit waiting.
 _MOST_DIFFERENCES = 50
 _MOST_RIVALS = 8
+_QUOTED_OR_CODE = re.compile(r"""(?<!\w)(['"]).*?\1(?!\w)|`(?P<code>[^`]+)`""")
 _LIMITS = {"lower": "lower 95%", "upper": "upper 95%"}
 
 
@@ -56,13 +61,23 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"cells": _cells, "picture": _picture, "printable": text.printable}
+    environment.filters |= {
+        "sheet": partial(plain_sheet, names=True),
+        "picture": _picture,
+        "printable": text.printable,
+        "with_code": _with_code,
+    }
     environment.globals["long_table"] = _LONG_TABLE
     return environment
 
 
-def _cells(table: pd.DataFrame) -> tuple[list[list[str]], list[bool]]:
-    return cells(for_readers(table, names=True))
+def _with_code(sentence: str) -> Markup:
+    """What a message puts in backticks is code. A name in quotes keeps any that it has."""
+    sentence, pieces, end = text.printable(sentence), [], 0
+    for found in (x for x in _QUOTED_OR_CODE.finditer(sentence) if x["code"]):
+        pieces += [sentence[end : found.start()], Markup("<code>{}</code>").format(found["code"])]
+        end = found.end()
+    return Markup().join([*pieces, sentence[end:]])
 
 
 def _picture(panel: Panel) -> str:
@@ -84,9 +99,15 @@ def fragment(record: Record) -> str:
 
 
 def page(
-    record: Record, title: str, changes: Sequence[str] = (), against: Record | None = None
+    record: Record,
+    title: str,
+    changes: Sequence[str] = (),
+    against: Record | None = None,
+    worth: tuple[str, pd.DataFrame] | None = None,
 ) -> str:
+    """`worth` is the name of a cost, and the table of willingness to pay in it."""
     sections = [*_challenge(record), *_check(record, against), *_scenario(record, changes)]
+    sections += [_worth(record, *worth)] if worth else []
     if record.facts.log_likelihood is not None:
         sections += [*_choquet(record), *_predictions(record)]
     sections.append(_estimation(record))
@@ -94,7 +115,7 @@ def page(
     for table in (table for section in shown for table in section.tables.values()):
         labelled(table, record.label)
     template = _environment().get_template("report.html")
-    return template.render(_summary(record), title=title, sections=shown)
+    return template.render(_summary(record), title=title, sections=shown, methods=methods(record))
 
 
 def _caveat(record: Record) -> str:
@@ -131,12 +152,24 @@ def _scenario(record: Record, changes: Sequence[str]) -> Iterator[Section]:
         title = in_words(data, changes, record.label)
         yield Section(
             "Scenario",
-            f"The predicted shares before and after: {title}. {_caveat(record)}",
+            f"The predicted shares before and after the change. {_caveat(record)}",
             prediction_plots.effects(table.rename(index=record.label), title),
             {"Shares": shares, "Change in probability over the sample": spread},
-            table.attrs["notes"],
+            [f"The change: {title}.", *table.attrs["notes"]],
             table.attrs["warnings"],
         )
+
+
+def _worth(record: Record, cost: str, table: pd.DataFrame) -> Section:
+    shown = worth_table.once_each(table).drop(columns="std_error").rename(columns=_LIMITS)
+    idle = [name for name in ("flat", "undefined") if not shown[name].any()]
+    return Section(
+        "Willingness to pay",
+        f"A positive figure is what people would pay. {_caveat(record)}",
+        tables={worth_table.title(record, cost): shown.drop(columns=idle)},
+        notes=[worth_table.key(record, cost, shown.drop(columns=idle)), *table.attrs["notes"]],
+        warnings=table.attrs["warnings"],
+    )
 
 
 def _choquet(record: Record) -> Iterator[Section]:

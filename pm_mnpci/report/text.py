@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 from rich import box
-from rich.console import Console
+from rich.console import Console, JustifyMethod
 from rich.table import Table
 from rich.text import Text
 
@@ -42,13 +42,21 @@ def number(value: object) -> str:
 
 
 def table_text(frame: pd.DataFrame, title: str | None = None) -> str:
-    grid = Table(box=_RULED_HEADER, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
     flat = for_readers(frame, names=True).reset_index(allow_duplicates=True)
-    for label, column in flat.items():
-        side = "right" if pd.api.types.is_numeric_dtype(column) else "left"
-        grid.add_column(Text(printable(str(label))), justify=side, no_wrap=True)  # type: ignore[arg-type]
-    for row in flat.itertuples(index=False):
-        grid.add_row(*(Text(printable(number(value))) for value in row))
+    rows = [list(map(number, row)) for row in flat.itertuples(index=False)]
+    numeric = [pd.api.types.is_numeric_dtype(kind) for kind in flat.dtypes]
+    return grid_text(list(map(str, flat.columns)), rows, numeric, title)
+
+
+def grid_text(
+    header: list[str], rows: list[list[str]], numeric: list[bool], title: str | None = None
+) -> str:
+    grid = Table(box=_RULED_HEADER, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+    for heading, right in zip(header, numeric, strict=True):
+        side: JustifyMethod = "right" if right else "left"
+        grid.add_column(Text(printable(heading)), justify=side, no_wrap=True)
+    for row in rows:
+        grid.add_row(*(Text(printable(cell)) for cell in row))
     buffer = io.StringIO()
     Console(file=buffer, width=100_000, color_system=None, force_jupyter=False).print(grid)
     lines = [line.rstrip() for line in buffer.getvalue().splitlines()]

@@ -19,7 +19,7 @@ _TIMES = " \N{MULTIPLICATION SIGN} "
 _OPENINGS = {
     "asc": "Constant", "scale": "Scale", "shapley": "Shapley value", "interaction": "Interaction",
     "capacity": "Capacity", "mobius": "Möbius mass", "curve": "Power", "membership": "Membership",
-    "direction": "Direction", "taste": "Taste",
+    "direction": "Direction",
 }  # fmt: skip
 
 
@@ -111,9 +111,11 @@ class Labels:
         return f"{words}, class {number}" if number else words
 
     def random(self, text: str) -> str:
-        """As in `beta:time`. A lognormal spread is not in the parameter's unit, so it has none."""
+        """`beta:time`, inside a phrase. It has no unit, which a lognormal spread is not in."""
         kind, _, inner = text.partition(":")
-        return self.parameter(f"{kind}[{inner}]" if inner else kind, unit=False)
+        name = f"{kind}[{inner}]" if inner else kind
+        words = self.parameter(name, unit=False)
+        return words if kind == "beta" or self._entry(name).label else words[0].lower() + words[1:]
 
     def _entry(self, name: str) -> Label:
         key = name if name in self._given else self._spellings.get(_folded(name))
@@ -169,6 +171,8 @@ class Labels:
                     return f"Cut-off {point}: {self._term(':'.join([attribute, *rest]), unit)}"
                 whose = self._term(":".join([attribute, *rest[1:]]), False)
                 return f"Effect of {self._of_part(rest[0], unit)} on cut-off {point}: {whose}"
+            case "taste":
+                return f"Taste for {self._term(inner, False)}"
             case "spread":
                 return f"Spread of {self.random(inner)}"
             case "correlation":

@@ -173,7 +173,7 @@ def test_demo():
         ("fit model.toml --method best", "best"),
         ("fit model.toml --out survey.csv", "Cannot write"),
         ("predict survey.csv", "not a saved result"),
-        ("predict plain.nc --out p.xlsx", ".csv"),
+        ("predict plain.nc --out p.xls", ".csv"),
         ("predict plain.nc --data survey.csv --out survey.csv", "overwrite the input"),
         ("effects plain.nc --change time[boat]*2", "boat"),
         ("effects plain.nc --marginal --wtp cost", "Keep one"),

@@ -1,10 +1,12 @@
 import csv
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
 import pm_mnpci as mnp
+from tests.report import documents
 
 NAMES = ["<script>", "=1+1", "a_b & 50%", "$x$", "@cmd", "-1", "\\input{x}|[y]"]
 TABLE = pd.DataFrame({"=2+2": [-0.5, 1 / 3, np.nan, 1, 2, 3, 4]}, pd.Index(NAMES, name="name"))
@@ -44,6 +46,29 @@ def test_markdown_renders_as_the_same_text(tmp_path):
     assert ["".join(part.content for part in cell) for cell in cells] == NAMES
 
 
+def test_excel_holds_numbers_as_numbers_and_names_as_text(tmp_path):
+    odd = ["<r><t>x</t></r>", "{=1}", "https://example.org", "_x0041_", "007", "待ち時間"]
+    table = pd.concat([TABLE, pd.DataFrame({"=2+2": np.inf}, odd)]).assign(ok=True, id=2**60)
+    mnp.export(table, tmp_path / "t.xlsx")
+    header, *rows = openpyxl.load_workbook(tmp_path / "t.xlsx")["Table"].rows
+    assert [(x.value, x.data_type) for x in header[1:2]] == [("=2+2", "s")]
+    assert [(row[0].value, row[0].data_type) for row in rows] == [(x, "s") for x in NAMES + odd]
+    assert [row[1].value for row in rows[:8]] == [-0.5, 1 / 3, None, 1, 2, 3, 4, "inf"]
+    assert [x.value for x in rows[0][2:]] == [True, str(2**60)]
+    assert not any(row[0].hyperlink for row in rows)
+
+
+@pytest.mark.parametrize("ending", ["docx", "html"])
+def test_word_and_html_hold_the_text_and_the_remarks(tmp_path, ending):
+    table = TABLE.rename(index={"-1": "bell\a"})
+    table.attrs = {"notes": ["<b>So</b>."], "warnings": ["Mind & see."]}
+    mnp.export(table, tmp_path / f"t.{ending}")
+    rows, notes = documents.read(tmp_path / f"t.{ending}")
+    assert rows[:3] == [["name", "=2+2"], ["<script>", "-0.5"], ["=1+1", "0.3333"]]
+    assert [row[0] for row in rows[1:]] == [x.replace("-1", r"bell\x07") for x in NAMES]
+    assert notes == ["<b>So</b>.", "Warning: Mind & see."]
+
+
 def test_levels_of_labels_become_columns(tmp_path):
     index = pd.MultiIndex.from_tuples([("a", 10)], names=["alternative", "percentile"])
     table = pd.DataFrame({("fit", "change"): [0.5]}, index)
@@ -51,7 +76,9 @@ def test_levels_of_labels_become_columns(tmp_path):
 
 
 def test_unknown_endings_and_objects(tmp_path):
-    with pytest.raises(mnp.InputError, match=r"'\.csv', '\.md', '\.tex'"):
-        mnp.export(TABLE, tmp_path / "t.xlsx")
+    with pytest.raises(mnp.InputError, match=r"Did you mean '\.xlsx'"):
+        mnp.export(TABLE, tmp_path / "t.xls")
+    with pytest.raises(mnp.InputError, match=r"5,001 rows .* or a \.csv"):
+        mnp.export(pd.DataFrame({"x": range(5001)}), tmp_path / "t.docx")
     with pytest.raises(mnp.InputError, match="Give a table"):
         mnp.export([1], tmp_path / "t.csv")

@@ -1,0 +1,193 @@
+"""How a fit was made, in sentences for a paper: the report's methods, and a table's notes."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from pm_mnpci.parts.capacities.groups import Capacities
+from pm_mnpci.parts.linear.terms import LinearTerms
+from pm_mnpci.parts.memberships.attributes import Memberships
+from pm_mnpci.parts.shared.kinds import FIXED
+from pm_mnpci.parts.tastes.random_parameters import RandomParameters
+from pm_mnpci.record.record import Record
+from pm_mnpci.report.text import family
+from pm_mnpci.tables.names import counted
+
+_ESTIMATORS = {
+    "mle": "maximum likelihood", "map": "the mode of the posterior", "nuts": "posterior sampling",
+}  # fmt: skip
+_COVARIANCES = {
+    "iid": "independent, with equal variances",
+    "diagonal": "independent, with unequal variances",
+    "full": "correlated, with a free covariance",
+}
+_LOGARITHM = "the spread is the standard deviation of its logarithm"
+_LAWS = {
+    "normal": "the estimate is the mean of a normal distribution over people, and the spread is "
+    "its standard deviation",
+    "lognormal": "the estimate is the median of a lognormal distribution over people, and "
+    + _LOGARITHM,
+    "taste": f"each person has a lognormal factor of median 1, and {_LOGARITHM}",
+}
+_CURVES = {"power": "a power curve", "spline": "a monotone spline", "sine": "a sine curve"}
+
+
+def joined(items: Iterable[str]) -> str:
+    """With semicolons if an item has a comma of its own."""
+    *first, last = listed = list(map(str, items))
+    mark = "; " if any("," in item for item in listed) else ", "
+    return f"{mark.join(first)}{';' * (mark == '; ')} and {last}" if first else last
+
+
+def n_respondents(record: Record) -> int | None:
+    """A result that was saved without its data still states it."""
+    stated = record.facts.assumed.get("respondents")
+    return None if stated is None else int(stated.partition(";")[0].replace(",", ""))
+
+
+def methods(record: Record) -> str:
+    sentences = [*_model(record), *_utility(record), *references(record), *_people(record)]
+    return " ".join([*sentences, *_estimation(record), _software(record)])
+
+
+def _model(record: Record) -> Iterator[str]:
+    spec, encoding, facts, label = (
+        record.layout.spec,
+        record.layout.encoding,
+        record.facts,
+        record.label,
+    )
+    name = family(spec) if family(spec).startswith("Choquet") else _lower(family(spec))
+    people = n_respondents(record)
+    yield (
+        f"We fitted a {name} model with {counted(facts.n_parameters, 'free parameter')} to "
+        f"{facts.n_choices:,.0f} choices{f' of {people:,} respondents' if people else ''} among "
+        f"{joined(map(label, encoding.alternatives))}."
+    )
+    yield from weighting(record)
+    if spec.kernel == "probit":
+        first, base = label(encoding.alternatives[encoding.others[0]]), label(encoding.base)
+        yield (
+            f"The errors are normal and {_COVARIANCES[spec.covariance]}; the difference between "
+            f"those of {first} and {base} has variance 1."
+        )
+
+
+def _lower(text: str) -> str:
+    return text[0].lower() + text[1:]
+
+
+def _utility(record: Record) -> Iterator[str]:
+    label, terms = record.label, record.layout.part(LinearTerms).terms
+    columns = dict.fromkeys(x.column.names for x in terms if x.column)
+    linear = [" by ".join(label(name, unit=True) for name in names) for names in columns]
+    if constants := sum(x.column is None for x in terms):
+        linear.append(counted(constants, "constant"))
+    if linear:
+        yield f"Utility is linear in {joined(linear)}."
+    if attributes := record.layout.part(Memberships).attributes:
+        order = max(group.order for group in record.layout.part(Capacities).groups)
+        sets = "no interactions" if order == 1 else f"interactions of up to {order} attributes"
+        yield (
+            f"{'It also holds' if linear else 'Utility is'} a Choquet integral, with {sets}, of "
+            f"the memberships of {joined(label(name, unit=True) for name in attributes)}."
+        )
+        alike: dict[str, list[str]] = {}
+        for name in attributes:
+            alike.setdefault(_membership(record, name), []).append(label(name))
+        yield " ".join(f"For {joined(names)}, {words}." for words, names in alike.items())
+
+
+def _membership(record: Record, name: str) -> str:
+    part = record.layout.part(Memberships)
+    attribute, label = part.attributes[name], record.label
+    if attribute.shape == "ordered":
+        order = "a given" if attribute.levels else "an estimated"
+        return f"each level has its own membership, in {order} order"
+    words = f"the membership is {attribute.shape}"
+    words += " in an estimated direction" * (attribute.shape == "monotone")
+    words += f" along {_CURVES[attribute.curve]}" if attribute.curve in _CURVES else ""
+    if attribute.cutoffs in ("none", "range"):
+        ends = "without cut-offs" if attribute.cutoffs == "none" else "over the range on offer"
+        return f"{words}, {ends}"
+    own = [record.layout.single.names[p] for x in part.sets if x.name == name for p in x.positions]
+    table = record.classes[0].estimate.table.loc[own]
+    if (table["status"] != FIXED).any():
+        by = dict.fromkeys(label(x) for columns in attribute.by.values() for x in columns)
+        return f"{words}, with estimated cut-offs" + (f" that depend on {joined(by)}" if by else "")
+    points = joined(f"{x:g}" for x in np.unique(table["estimate"]))
+    return f"{words}, with cut-offs fixed at {points} {label.unit(name)}".rstrip()
+
+
+def references(record: Record) -> Iterator[str]:
+    label, encoding = record.label, record.layout.encoding
+    terms = record.layout.part(LinearTerms).terms
+    if record.layout.spec.linear.constants and any(x.column is None for x in terms):
+        yield f"Constants are relative to {label(encoding.base)}."
+    if first := [f"{label(x)} = {label.level(x, own[0])}" for x, own in encoding.levels.items()]:
+        yield f"Levels are compared with {joined(first)}."
+
+
+def weighting(record: Record) -> Iterator[str]:
+    if kind := record.layout.spec.weight_kind:
+        counts = "Each row counts as often as its choice was made."
+        yield counts if kind == "counts" else "Choices carry sampling weights."
+
+
+def distributions(record: Record) -> Iterator[str]:
+    laws: dict[str, list[str]] = {}
+    for x in record.layout.part(RandomParameters).dimensions:
+        law = "normal" if x.normal else "taste" if x.kind == "taste" else "lognormal"
+        laws.setdefault(law, []).append(record.label.random(x.label))
+    return (f"For {joined(names)}, {_LAWS[law]}." for law, names in laws.items())
+
+
+def _people(record: Record) -> Iterator[str]:
+    spec, dimensions = record.layout.spec, record.layout.part(RandomParameters).dimensions
+    if dimensions:
+        yield f"The model has {counted(len(dimensions), 'random parameter')}."
+        yield from distributions(record)
+    if spec.random and dimensions[1:]:
+        together = "correlated" if spec.random.correlated else "independent"
+        yield f"The random parameters are {together}."
+    if spec.classes and spec.n_classes > 1:
+        by = spec.classes.by and f", by a logit in {joined(map(record.label, spec.classes.by))}"
+        shared = [record.label.parameter(x, False) for x in spec.classes.shared]
+        yield f"Each person belongs to one of {spec.n_classes} latent classes{by or ''}."
+        if shared:
+            yield f"The classes share these parameters: {joined(shared)}."
+    if spec.people_differ and n_respondents(record):
+        yield "A respondent's choices enter the likelihood together."
+
+
+def estimator(record: Record) -> str:
+    """What the estimates and their errors are."""
+    facts = record.facts
+    if facts.method == "nuts":
+        return "Estimates and errors are posterior means and standard deviations."
+    errors = facts.assumed.get("standard errors", "none")
+    return f"Estimated by {_ESTIMATORS[facts.method]}. Standard errors: {errors}."
+
+
+def _estimation(record: Record) -> Iterator[str]:
+    facts, said = record.facts, record.facts.assumed
+    how = said.get("sampler") or said.get("search", "")
+    yield f"We estimated it by {_ESTIMATORS[facts.method]}: {how}."
+    if "priors" in said:
+        yield f"The priors were: {said['priors']}."
+    if not said.get("integration", "exact").startswith("exact"):
+        yield f"The likelihood was simulated: {said['integration']}."
+    if not facts.converged:
+        yield "THE FIT DID NOT CONVERGE."
+    elif facts.method == "nuts":
+        yield f"The chains had {said['convergence']}."
+    if facts.method == "nuts":
+        yield "We report posterior means, with equal-tailed 95% intervals."
+    elif (errors := said.get("standard errors", "none")) != "none":
+        yield f"Standard errors and 95% intervals are from the {errors}."
+
+
+def _software(record: Record) -> str:
+    own, *others = [f"{name} {x}" for name, x in record.facts.versions.items()] or ["pm-mnpci"]
+    beneath = f" (on {joined(others)})" if others else ""
+    return f"We used {own}{beneath}, with the seed {record.facts.seed}."

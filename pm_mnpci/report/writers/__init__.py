@@ -1,0 +1,1 @@
+"""A table laid out for readers, and one writer for each kind of document."""
