@@ -45,7 +45,10 @@ def relabelled(records: Sequence[Record], labels: Mapping[str, Any] | PathLike) 
             "unless it is a column that the model does not use.",
             stacklevel=3,
         )
-    return [replace(x, layout=_with_labels(x.layout, x.layout.spec.labels, given)) for x in records]
+    return [
+        replace(x, layout=_with_labels(x.layout, x.layout.spec.labels, given), kept=dict(x.kept))
+        for x in records
+    ]
 
 
 def sharing_labels(records: Sequence[Record]) -> list[Record]:

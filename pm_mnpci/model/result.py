@@ -319,7 +319,7 @@ class Result(Estimates):
 
             with working(cores, progressbar, executor) as runner:
                 kept.update(challenge(self._record, seed, runner))
-        return kept[VERDICTS].copy()
+        return self._labelled(kept[VERDICTS].copy())
 
     def rivals(self) -> pd.DataFrame:
         """The models that the challenge fitted, by how far they are `behind` the winner.

@@ -115,7 +115,7 @@ def willingness_to_pay(
     if unbounded:
         notes.append(Remark(_NO_MEAN.format(cost=data.resolve(str(cost)))))
     if traits := [x for x in layout.encoding.traits if varies(data, x)]:
-        notes.append(Remark(_BY_TRAITS.format(traits=listing(traits))))
+        notes.append(Remark(_BY_TRAITS.format(traits=listing(map(record.label, traits)))))
     table = once_where_equal(table, {x.label for x in goods if x.label != x.column})
     table.attrs["meanings"] = {good.label: meaning(good, record.label) for good in goods}
     return attached(table, [*notes, *_doubts(data.resolve(str(cost)), slopes)])

@@ -1,6 +1,5 @@
 """What a fit found, in sentences that claim no more than its 95% intervals support."""
 
-import re
 from collections.abc import Iterator
 
 import pandas as pd
@@ -13,6 +12,7 @@ from pm_mnpci.parts.shared.kinds import FIXED, FREE, label_of, rows_of_class
 from pm_mnpci.prediction.importance import BEHIND, of_fit
 from pm_mnpci.record.record import Record
 from pm_mnpci.report import challenge_text
+from pm_mnpci.report.assumed_words import statement
 from pm_mnpci.report.capacity_plots import of_group
 from pm_mnpci.report.claim_sentences import limits, pairs
 from pm_mnpci.report.estimate_tables import of_kinds
@@ -26,6 +26,15 @@ from pm_mnpci.report.phrases import (
 )
 
 _LEAST_SCALE = 0.05
+_IMPORTANCE = (
+    "Importance is a column's share of how far the probabilities move when each column in turn is "
+    "made the same for all alternatives."
+)
+_SHAPLEY = (
+    "A Shapley value is not this importance: it is an attribute's share of the way from all "
+    "memberships at 0 to all at 1, however little the offers differed in it."
+)
+_DEFINITIONS = frozenset([_IMPORTANCE, _SHAPLEY])  # one class's findings give them for all
 
 
 def findings(record: Record) -> dict[str, list[str]]:
@@ -67,11 +76,14 @@ def _found(record: Record, verdicts: pd.DataFrame | None) -> dict[str, list[str]
 
 
 def _of_classes(record: Record, verdicts: pd.DataFrame | None) -> dict[str, list[str]]:
-    found, table = {}, record.estimate.table
+    found: dict[str, list[str]] = {}
+    table = record.estimate.table
     for c, own in enumerate(record.classes, start=1):
         share = f"Its share of people is {figure(table.loc[f'class_share[{c}]'], 2)}."
         topics = _found(own, None if verdicts is None else rows_of_class(verdicts, c - 1))
-        found[f"Class {c}"] = [share, *(x for said in topics.values() for x in said)]
+        explained = _DEFINITIONS.intersection(x for said in found.values() for x in said)
+        sentences = (x for said in topics.values() for x in said if x not in explained)
+        found[f"Class {c}"] = [share, *sentences]
     return found
 
 
@@ -97,10 +109,7 @@ def _importance(record: Record, groups: list[Group]) -> Iterator[str]:
             which = joined([record.label(name) for name in faint])
             yield f"The data do not show that {which} counts at all{among_group(record, group)}."
     if any(len(group.attributes) > 1 for group in groups):
-        yield (
-            "A Shapley value is not this importance: it is an attribute's share of the way from "
-            "all memberships at 0 to all at 1, however little the offers differed in it."
-        )
+        yield _SHAPLEY
 
 
 def _ranking(record: Record, groups: list[Group], table: pd.DataFrame) -> Iterator[str]:
@@ -123,17 +132,15 @@ def _ranking(record: Record, groups: list[Group], table: pd.DataFrame) -> Iterat
         )
     else:
         yield f"{top} matters most, with an importance of {largest}."
-    yield (
-        "Importance is a column's share of how far the probabilities move when each column in "
-        "turn is made the same for all alternatives."
-    )
+    yield _IMPORTANCE
 
 
 def _shapes(record: Record, groups: list[Group]) -> Iterator[str]:
     """What was learned and is settled, and powers that are clearly not straight."""
     for subject, said in record.facts.assumed.items():
         if said.startswith("learned: ") and not any(subject in x for x in record.facts.warnings):
-            yield _learned(record, subject, said.removesuffix(" Intervals take this as known."))
+            what, how = statement(record, subject, said)
+            yield f"The {what} was {how.removesuffix(' Intervals take this as known.')}"
     for bend in record.layout.part(Bends).powers:
         row = record.estimate.table.loc[record.layout.names[bend.positions[0]]]
         if (
@@ -146,18 +153,6 @@ def _shapes(record: Record, groups: list[Group]) -> Iterator[str]:
                 f"A unit of {subject_of(record, bend)} counts {more} where there is more of it: "
                 f"the power is {figure(row, 2)}, where 1 is straight and 0 a logarithm."
             )
-
-
-def _learned(record: Record, subject: str, said: str) -> str:
-    """The fit wrote it with the attribute's name and its levels in quotes."""
-    label, orders = record.label, record.layout.encoding.orders
-    for name in record.layout.part(Memberships).attributes:
-        if label and subject.endswith(f" {name!r}"):
-            subject = subject.removesuffix(repr(name)) + label(name)
-            if words := {repr(x): label.level(name, x) for x in orders.get(name, ())}:
-                pieces = re.split(f"({'|'.join(map(re.escape, words))})", said)
-                said = "".join(words.get(piece, piece) for piece in pieces)
-    return f"The {subject} was {said}"
 
 
 def _linear(record: Record) -> Iterator[str]:

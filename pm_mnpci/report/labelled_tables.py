@@ -8,8 +8,8 @@ from pm_mnpci.spec.labels import Labels
 
 # Levels of an index that hold names, and whether a unit always belongs beside them.
 _NAMED = {
-    "parameter": True, "attribute": True, "column": False, "alternative": False, "of": False,
-    "share": False,
+    "parameter": True, "finding": True, "attribute": True, "column": False, "alternative": False,
+    "of": False, "share": False,
 }  # fmt: skip
 
 

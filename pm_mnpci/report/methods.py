@@ -10,6 +10,7 @@ from pm_mnpci.parts.memberships.attributes import Memberships
 from pm_mnpci.parts.shared.kinds import FIXED
 from pm_mnpci.parts.tastes.random_parameters import RandomParameters
 from pm_mnpci.record.record import Record
+from pm_mnpci.report import challenge_text
 from pm_mnpci.report.text import family
 from pm_mnpci.tables.names import counted
 
@@ -28,7 +29,9 @@ _LAWS = {
     "lognormal": "the estimate is the median of a lognormal distribution over people, and "
     + _LOGARITHM,
     "taste": f"each person has a lognormal factor of median 1, and {_LOGARITHM}",
+    "cutoff": f"the gap below the point is lognormal over people, and {_LOGARITHM}",
 }
+_OF_ERRORS = {"sandwich (robust)": "robust sandwich estimator", "sandwich,": "sandwich estimator,"}
 _CURVES = {"power": "a power curve", "spline": "a monotone spline", "sine": "a sine curve"}
 
 
@@ -47,7 +50,7 @@ def n_respondents(record: Record) -> int | None:
 
 def methods(record: Record) -> str:
     sentences = [*_model(record), *_utility(record), *references(record), *_people(record)]
-    return " ".join([*sentences, *_estimation(record), _software(record)])
+    return " ".join([*sentences, *_estimation(record), *challenged(record), _software(record)])
 
 
 def _model(record: Record) -> Iterator[str]:
@@ -81,15 +84,15 @@ def _utility(record: Record) -> Iterator[str]:
     label, terms = record.label, record.layout.part(LinearTerms).terms
     columns = dict.fromkeys(x.column.names for x in terms if x.column)
     linear = [" by ".join(label(name, unit=True) for name in names) for names in columns]
-    if constants := sum(x.column is None for x in terms):
-        linear.append(counted(constants, "constant"))
-    if linear:
-        yield f"Utility is linear in {joined(linear)}."
+    pieces = [counted(n, "constant")] if (n := sum(x.column is None for x in terms)) else []
+    pieces += [f"linear terms in {joined(linear)}"] if linear else []
+    if pieces:
+        yield f"Utility has {' and '.join(pieces)}."
     if attributes := record.layout.part(Memberships).attributes:
         order = max(group.order for group in record.layout.part(Capacities).groups)
         sets = "no interactions" if order == 1 else f"interactions of up to {order} attributes"
         yield (
-            f"{'It also holds' if linear else 'Utility is'} a Choquet integral, with {sets}, of "
+            f"{'It also has' if pieces else 'Utility is'} a Choquet integral, with {sets}, of "
             f"the memberships of {joined(label(name, unit=True) for name in attributes)}."
         )
         alike: dict[str, list[str]] = {}
@@ -137,7 +140,7 @@ def weighting(record: Record) -> Iterator[str]:
 def distributions(record: Record) -> Iterator[str]:
     laws: dict[str, list[str]] = {}
     for x in record.layout.part(RandomParameters).dimensions:
-        law = "normal" if x.normal else "taste" if x.kind == "taste" else "lognormal"
+        law = "normal" if x.normal else x.kind if x.kind in _LAWS else "lognormal"
         laws.setdefault(law, []).append(record.label.random(x.label))
     return (f"For {joined(names)}, {_LAWS[law]}." for law, names in laws.items())
 
@@ -184,7 +187,21 @@ def _estimation(record: Record) -> Iterator[str]:
     if facts.method == "nuts":
         yield "We report posterior means, with equal-tailed 95% intervals."
     elif (errors := said.get("standard errors", "none")) != "none":
+        for short, full in _OF_ERRORS.items():
+            errors = errors.replace(short, full)
         yield f"Standard errors and 95% intervals are from the {errors}."
+
+
+def challenged(record: Record) -> Iterator[str]:
+    if (table := challenge_text.verdicts(record)) is None:
+        if challenge_text.unchallenged(record):
+            yield "No interaction or cut-off was tried against rival explanations."
+    elif len(table):
+        held = [record.label.parameter(x, False) for x in table.index[table["supported"]]]
+        yield (
+            "Interactions and cut-offs were tried against rival explanations, such as smooth "
+            f"curves; the data support {joined(held) if held else 'none'}."
+        )
 
 
 def _software(record: Record) -> str:

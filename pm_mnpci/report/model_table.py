@@ -125,7 +125,7 @@ def _by_model(records: Records, say: Callable[[Record], Iterable[str]]) -> Itera
 
 def _notes(records: Records, tests: bool) -> Iterator[str]:
     yield from _by_model(records, lambda record: [methods.estimator(record)])
-    for say in (methods.weighting, methods.references, methods.distributions):
+    for say in (methods.weighting, methods.references, methods.distributions, methods.challenged):
         yield from _by_model(records, say)
     if len({record.layout.spec.kernel for record in records.values()}) > 1:
         yield "Logit and probit coefficients are on different scales; their ratios compare."

@@ -1,7 +1,6 @@
 """The HTML report: one file that needs no network and holds no script."""
 
 import base64
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cache, partial
@@ -9,7 +8,6 @@ from typing import Any
 
 import jinja2
 import pandas as pd
-from markupsafe import Markup
 
 from pm_mnpci.prediction import forecasts, scenarios, slopes
 from pm_mnpci.prediction.changes import in_words
@@ -27,6 +25,8 @@ from pm_mnpci.report import (
     text,
     worth_table,
 )
+from pm_mnpci.report.assumed_words import assumed
+from pm_mnpci.report.code_spans import with_code, with_commands
 from pm_mnpci.report.findings import findings
 from pm_mnpci.report.labelled_tables import labelled
 from pm_mnpci.report.methods import methods
@@ -38,7 +38,6 @@ _MOST_CONTOURS, _MOST_ELASTICITIES, _LONG_TABLE = 3, 100, 30
 # Each difference takes whole predictions, and a report should not keep a fit waiting.
 _MOST_DIFFERENCES = 50
 _MOST_RIVALS = 8
-_QUOTED_OR_CODE = re.compile(r"""(?<!\w)(['"]).*?\1(?!\w)|`(?P<code>[^`]+)`""")
 _LIMITS = {"lower": "lower 95%", "upper": "upper 95%"}
 
 
@@ -65,19 +64,11 @@ def _environment() -> jinja2.Environment:
         "sheet": partial(plain_sheet, names=True),
         "picture": _picture,
         "printable": text.printable,
-        "with_code": _with_code,
+        "with_code": with_code,
+        "with_commands": with_commands,
     }
     environment.globals["long_table"] = _LONG_TABLE
     return environment
-
-
-def _with_code(sentence: str) -> Markup:
-    """What a message puts in backticks is code. A name in quotes keeps any that it has."""
-    sentence, pieces, end = text.printable(sentence), [], 0
-    for found in (x for x in _QUOTED_OR_CODE.finditer(sentence) if x["code"]):
-        pieces += [sentence[end : found.start()], Markup("<code>{}</code>").format(found["code"])]
-        end = found.end()
-    return Markup().join([*pieces, sentence[end:]])
 
 
 def _picture(panel: Panel) -> str:
@@ -90,6 +81,7 @@ def _summary(record: Record) -> dict[str, Any]:
         "headline": text.headline(record),
         "findings": findings(record),
         "estimates": text.sections(record),
+        "assumed": assumed(record),
     }
 
 
@@ -162,22 +154,26 @@ def _scenario(record: Record, changes: Sequence[str]) -> Iterator[Section]:
 
 def _worth(record: Record, cost: str, table: pd.DataFrame) -> Section:
     shown = worth_table.once_each(table).drop(columns="std_error").rename(columns=_LIMITS)
-    idle = [name for name in ("flat", "undefined") if not shown[name].any()]
+    shown = shown.drop(columns=[name for name in ("flat", "undefined") if not shown[name].any()])
+    shown = shown.reset_index().drop(columns="column").set_index(["for", "of"])
     return Section(
         "Willingness to pay",
         f"A positive figure is what people would pay. {_caveat(record)}",
-        tables={worth_table.title(record, cost): shown.drop(columns=idle)},
-        notes=[worth_table.key(record, cost, shown.drop(columns=idle)), *table.attrs["notes"]],
+        tables={worth_table.title(record, cost): shown},
+        notes=[worth_table.key(record, cost, shown), *table.attrs["notes"]],
         warnings=table.attrs["warnings"],
     )
 
 
 def _choquet(record: Record) -> Iterator[Section]:
+    spec = record.layout.spec
+    of_capacity = (
+        " A Shapley value is a share of the way from all memberships at 0 to all at 1. Complements "
+        "must both be good to count fully; of two substitutes, either will do."
+    )
     yield Section(
-        "Importance and interactions",
-        "Importance follows the differences that people faced. A Shapley value is a share of the "
-        "way from all memberships at 0 to all at 1. Complements must both be good to count fully; "
-        "of two substitutes, either will do.",
+        "Importance and interactions" if spec.choquet else "Importance",
+        "Importance follows the differences that people faced." + of_capacity * bool(spec.choquet),
         [
             *capacity_plots.importance(record),
             *by_class(record, capacity_plots.shapley),
@@ -199,7 +195,9 @@ def _choquet(record: Record) -> Iterator[Section]:
     yield Section(
         "How people differ",
         "The shape of each distribution is assumed, and its median and spread are estimated. Other "
-        "plots show the median person. Respondents' own means differ less than people do.",
+        "plots show the median person. Respondents' own means differ less than people do."
+        if spec.random
+        else "Each class has its own parameters. Nobody's class is known, only its chance.",
         people_plots.all_panels(record),
     )
 

@@ -64,6 +64,7 @@ def _draw_spread(name: str, cells: ndarray, means: ndarray | None, axes: Axes) -
             axes.axvline(0, color=GREY, linewidth=0.8)
     axes.axvline(median, color=BLUE)
     axes.set(xlabel=label(f"{name}, for the middle 98%", 44), ylabel="People (%)")
+    axes.locator_params("x", nbins=5)
     keys = {"population": Patch(color=SKY, alpha=0.5), "median": Line2D([], [], color=BLUE)}
     if means is not None:
         keys["respondents' means"] = Line2D([], [], color=ORANGE)

@@ -17,6 +17,7 @@ from pm_mnpci.parts.memberships.attributes import Memberships
 from pm_mnpci.parts.shared.kinds import class_of, kind_of
 from pm_mnpci.record.record import Record
 from pm_mnpci.report import challenge_text, estimate_tables, people_tables
+from pm_mnpci.report.assumed_words import assumed
 from pm_mnpci.report.labelled_tables import for_readers, labelled
 from pm_mnpci.spec.specification import Spec
 
@@ -163,7 +164,7 @@ def challenge_outcome(record: Record) -> str:
         return notice and f"Unchallenged\n{paragraph(notice, '  ')}"
     lines = [f"Challenge: {table['supported'].sum()} of {len(table)} findings supported"]
     for name, row in table.iterrows():
-        lines.append(paragraph(challenge_text.heading(str(name), row), "  "))
+        lines.append(paragraph(challenge_text.heading(record.label(name, unit=True), row), "  "))
         lines.append(paragraph(row["reason"], "      "))
     offer = "`mnpci challenge RESULT.nc --winner FILE.toml` or `fit.winning_model()` gives it."
     return "\n".join([*lines, paragraph(f"{challenge_text.winner(record)} {offer}", "  ")])
@@ -175,4 +176,4 @@ def describe(record: Record) -> str:
         parts.append(warnings_text(facts.warnings))
     parts += [table_text(table, title) for title, table in sections(record).items()]
     parts += filter(None, [challenge_outcome(record)])
-    return "\n\n".join([*parts, "Assumed\n" + statements(facts.assumed)])
+    return "\n\n".join([*parts, "Assumed\n" + statements(assumed(record))])

@@ -103,10 +103,17 @@ def test_a_finished_fit_takes_labels_from_a_file(tmp_path):
 
 def test_findings_have_labels_and_units():
     text = " ".join(x for own in findings(fit()._record).values() for x in own)
-    assert "Price and Duration complement each other" in text
+    assert re.search("Price and Duration (complement|have an index)", text)
     assert "utility rises with Purpose = Commute, Auto" in text
-    assert re.search(r"For Duration, less is no better below [\d.]+ min \(", text)
+    assert re.search(r"or Duration, less is no better below [\d.]+ min \(", text)
     assert not RAW.search(text)
+
+
+def test_the_summary_states_its_assumptions_with_labels():
+    said = " ".join(str(fit()).partition("\nAssumed\n")[2].split())
+    assert "base Coach reference of Purpose leisure" in said
+    assert "the error of Auto minus that of Coach has" in said
+    assert fit().to_dict()["assumed"]["base"] == "bus"
 
 
 @pytest.mark.parametrize(

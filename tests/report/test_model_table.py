@@ -131,6 +131,7 @@ def test_what_a_reader_must_know_stands_under_the_table(tmp_path):
         f"Warning: In D, the row '{TIME}' is 'Hours'",
         "A and B: Choices carry sampling weights",
         "B: No p-values, as a prior",
+        "A and B: No interaction or cut-off was tried",
         "different data",
         "different scales",
     ):

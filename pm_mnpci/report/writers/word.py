@@ -4,6 +4,7 @@ import io
 from typing import Any
 
 import docx
+import numpy as np
 from docx.enum.section import WD_ORIENT
 from docx.enum.style import WD_STYLE_TYPE
 from docx.enum.text import WD_ALIGN_PARAGRAPH
@@ -13,9 +14,9 @@ from docx.shared import Pt
 
 from pm_mnpci.report.writers.sheet import Sheet
 
-# In points. A letter is about 0.55 of the font's size wide, and a cell has margins.
-_MARGIN, _PADDING, _LETTER = 72, 12, 0.55
-_A4, _SIZES, _LONGEST = (595, 842), (10, 9, 8, 7), 34
+# In points. No digit and few letters of this font are wider than half its size.
+_FONT, _LETTER, _PADDING, _MARGIN = "Times New Roman", 0.5, 12, 72
+_A4, _SIZES, _LONGEST, _SHORTEST = (595, 842), (10, 9, 8, 7), 44, 14
 
 
 def document(sheet: Sheet) -> bytes:
@@ -51,21 +52,28 @@ def document(sheet: Sheet) -> bytes:
 
 def _fit_page(section: Any, sheet: Sheet) -> tuple[int, list[float]]:
     """The font's size and the columns' widths: upright if 9 points fit, and else sideways."""
-    letters = [min(width, _LONGEST) for width in sheet.widths]
+    letters = np.minimum(sheet.widths, _LONGEST) + 1
     tries = [(_A4, size) for size in _SIZES[:2]] + [(_A4[::-1], size) for size in _SIZES]
     for page, size in tries:
-        widths = [_PADDING + _LETTER * size * count for count in letters]
-        if sum(widths) <= (room := page[0] - 2 * _MARGIN):
+        # Words may go on in another line, and numbers may not.
+        full, least = (
+            _PADDING + _LETTER * size * count
+            for count in (letters, np.where(sheet.numeric, letters, np.minimum(letters, _SHORTEST)))
+        )
+        if (full + least).sum() / 2 <= (room := page[0] - 2 * _MARGIN):
             break
     section.page_width, section.page_height = map(Pt, page)
     section.orientation = WD_ORIENT.PORTRAIT if page == _A4 else WD_ORIENT.LANDSCAPE
     section.left_margin = section.right_margin = Pt(_MARGIN)
-    return size, [width * min(1.0, room / sum(widths)) for width in widths]
+    widths = least + (full - least) * np.clip(
+        (room - least.sum()) / ((full - least).sum() or 1), 0, 1
+    )
+    return size, (widths * min(1.0, room / widths.sum())).tolist()
 
 
 def _style(made: Any, name: str, size: int) -> Any:
     style = made.styles.add_style(name, WD_STYLE_TYPE.PARAGRAPH)
-    style.base_style, style.font.size = made.styles["Normal"], Pt(size)
+    style.base_style, style.font.name, style.font.size = made.styles["Normal"], _FONT, Pt(size)
     spacing = style.paragraph_format
     spacing.space_before, spacing.space_after, spacing.line_spacing = Pt(2), Pt(1), 1.0
     return style

@@ -38,6 +38,7 @@ def xlsx(sheet: Sheet) -> bytes:
                 own = style(num_format=cell.format, align=sides[k], top=int(r == sheet.footer))
                 _write(page, first + r, k, cell, own)
         page.freeze_panes(first, 0)
+        page.fit_to_pages(1, 0)
         # On a sheet of their own, notes stay out of the way of sorting and of reading programs.
         if sheet.notes:
             notes = book.add_worksheet("Notes")
