@@ -32,6 +32,10 @@ _LAWS = {
     "cutoff": f"the gap below the point is lognormal over people, and {_LOGARITHM}",
 }
 _OF_ERRORS = {"sandwich (robust)": "robust sandwich estimator", "sandwich,": "sandwich estimator,"}
+_KINDS = {
+    "asc": "the constants", "beta": "the coefficients", "scale": "the scale",
+    "cutoff": "the cut-offs", "curve": "the powers", "spread": "the spreads",
+}  # fmt: skip
 _CURVES = {"power": "a power curve", "spline": "a monotone spline", "sine": "a sine curve"}
 
 
@@ -155,10 +159,10 @@ def _people(record: Record) -> Iterator[str]:
         yield f"The random parameters are {together}."
     if spec.classes and spec.n_classes > 1:
         by = spec.classes.by and f", by a logit in {joined(map(record.label, spec.classes.by))}"
-        shared = [record.label.parameter(x, False) for x in spec.classes.shared]
+        shared = [_KINDS.get(x) or record.label.parameter(x, False) for x in spec.classes.shared]
         yield f"Each person belongs to one of {spec.n_classes} latent classes{by or ''}."
         if shared:
-            yield f"The classes share these parameters: {joined(shared)}."
+            yield f"The classes have in common: {joined(shared)}."
     if spec.people_differ and n_respondents(record):
         yield "A respondent's choices enter the likelihood together."
 

@@ -104,7 +104,7 @@ class Labels:
         kind, inner, number = found.groups(default="")
         plain = name.removesuffix(f"@{number}") if number else name
         is_column = plain in self._columns  # one called "scale" is not the scale
-        if not is_column and self._entry(plain).label:
+        if not (inner or kind == "scale") or (not is_column and self._entry(plain).label):
             words = self._plain(plain, unit)
         else:
             words = self._in_words(kind, inner, unit) or plain

@@ -41,6 +41,7 @@ def fit():
         ("beta[time]@2", "Duration (min), class 2"),
         ("beta[cost:kind=work:car]", f"Price ($) {TIMES} Purpose = Commute, Auto"),
         ("beta[x:y+z]", "Odd"),
+        ("spread", "spread"),
         ("scale@1", "Scale, class 1"),
         ("interaction[bus/car:x:y+z+time]", "Interaction: Odd and Duration, Coach/Auto"),
         ("cutoff[time:b:car]", "Cut-off b: Duration (min), Auto"),

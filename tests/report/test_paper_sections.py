@@ -49,7 +49,7 @@ def test_commands_are_code_and_names_keep_their_backticks():
     [
         (logits.plain, ["multinomial logit", "2 constants", "from the inverse Hessian"]),
         (logits.mixed, ["For =1+1, the estimate is the mean", "was simulated", "the seed 7."]),
-        (logits.classes, ["one of 2 latent classes", "share these parameters: Constant"]),
+        (logits.classes, ["one of 2 latent classes", "in common: the constants"]),
         (samples.fit, ["sampling weights", "estimated cut-offs", "kind = leisure"]),
         (samples.posterior, ["2 chains of 150 draws", "The priors were", "posterior means"]),
         (lambda: samples.altered(logits.plain(), converged=False), ["DID NOT CONVERGE"]),
