@@ -112,6 +112,8 @@ def willingness_to_pay(
     slopes = slopes[slopes.index.isin(np.array(data.alternatives)[free])]
     moves = [good for good in goods if isinstance(good, Move)]
     notes = list(derivation_notes(data, [*prices.values(), *moves]))
+    if record.label.unit(str(cost)):  # an exported table has no title that would say so
+        notes.append(Remark(f"The figures are in {record.label(cost, unit=True)}."))
     if unbounded:
         notes.append(Remark(_NO_MEAN.format(cost=data.resolve(str(cost)))))
     if traits := [x for x in layout.encoding.traits if varies(data, x)]:

@@ -71,9 +71,9 @@ def test_labels_are_saved_and_change_no_name(tmp_path):
     assert "quality = Best" in str(loaded)
     assert list(loaded.summary().index) == list(loaded.to_dict()["parameters"])
     assert list(loaded.summary().index) == list(experiment.TRUTH)
-    assert loaded.willingness_to_pay("price").attrs["meanings"]["quality=high"] == (
-        "quality 'Best' in place of 'low'"
-    )
+    said = loaded.willingness_to_pay("price", "quality").attrs
+    assert said["meanings"]["quality=high"] == "quality 'Best' in place of 'low'"
+    assert "The figures are in Fee (€)." in said["notes"]
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from rich.cells import cell_len
 
 from pm_mnpci.errors import printable
 from pm_mnpci.report.labelled_tables import for_readers
@@ -43,8 +44,9 @@ class Sheet:
 
     @property
     def widths(self) -> list[int]:
-        """Of each column's longest text, in letters."""
-        return [max(map(len, column)) for column in zip(self.header, *self.texts, strict=True)]
+        """Of each column's longest text, in letters. A Chinese one counts as two."""
+        columns = zip(self.header, *self.texts, strict=True)
+        return [max(map(cell_len, column)) for column in columns]
 
 
 def one_line(text: object) -> str:

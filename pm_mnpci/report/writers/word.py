@@ -52,7 +52,7 @@ def document(sheet: Sheet) -> bytes:
 
 def _fit_page(section: Any, sheet: Sheet) -> tuple[int, list[float]]:
     """The font's size and the columns' widths: upright if 9 points fit, and else sideways."""
-    letters = np.minimum(sheet.widths, _LONGEST) + 1
+    letters = np.minimum(sheet.widths, _LONGEST) + np.where(sheet.numeric, 1, 3)
     tries = [(_A4, size) for size in _SIZES[:2]] + [(_A4[::-1], size) for size in _SIZES]
     for page, size in tries:
         # Words may go on in another line, and numbers may not.
