@@ -17,6 +17,7 @@ DEFAULT = (
     "reading",
     "prediction",
     "panel_scaling",
+    "challenge_cost",
 )
 LONG = (
     "search",
@@ -27,6 +28,7 @@ LONG = (
     "panel_coverage",
     "panel_posterior",
     "segments",
+    "challenge",
 )
 
 

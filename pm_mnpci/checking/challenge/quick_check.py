@@ -43,5 +43,5 @@ def _plain_fit(record: Record) -> tuple[float, int]:
     spec = specs.additive(specs.with_shapes(given, {name: x.power for name, x in shapes.items()}))
     start = Fit(given, record.layout, record.estimate.values, np.nan, 0)
     problem = Problem.of(specs.coherent(spec, data), data, quiet=True)
-    best = highest(problem.likelihood, Fitter(data, start, 0).starts(problem.space, start))
+    best = highest(problem.likelihood, Fitter(data, start, 0).starts(problem.likelihood, start))
     return accurate_value(problem.likelihood, best.parameters), problem.space.n_free

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 from numpy import ndarray
 
 from pm_mnpci.checking.challenge.claims import Claim, shares_beyond
-from pm_mnpci.checking.challenge.rival_specs import coherent
+from pm_mnpci.checking.challenge.rival_specs import attributes_of, coherent
 from pm_mnpci.data import ChoiceData
 from pm_mnpci.errors import InputError
 from pm_mnpci.estimation.objective import Objective, Solution
@@ -17,17 +18,19 @@ from pm_mnpci.estimation.optimisers import climb
 from pm_mnpci.estimation.search.placing_points import LAST_GAIN, approach, lifted
 from pm_mnpci.estimation.uncertainty.standard_errors import independent_scores
 from pm_mnpci.kernels.integration import Rule
+from pm_mnpci.parts.curves.bends import Bends
 from pm_mnpci.parts.shared.kinds import in_class, without_class
 from pm_mnpci.parts.tastes import differences_test
 from pm_mnpci.parts.tastes.random_parameters import RandomParameters
 from pm_mnpci.problem.layout import Layout
 from pm_mnpci.problem.likelihood import Likelihood
 from pm_mnpci.problem.problem import Problem
-from pm_mnpci.problem.space import Space
 from pm_mnpci.spec.specification import Spec
 
 _CLIMBING_POINTS, _JUDGING_POINTS = 32, 256
 _MOST_CLIMBS, _SETTLED = 6, 0.1
+# A new curve may also start at these. From a straight line, outliers would drive the scale to zero.
+_POWERS = (0.0, -2.0)
 _SPLITS = 3  # starts for a further class
 _CLEARLY_DIFFERS, _MOST_DIFFERING = 3.0, 3
 
@@ -93,7 +96,7 @@ class Fitter:
         likelihood, space = problem.likelihood, problem.space
         if kept is not None:
             likelihood = likelihood.take(np.flatnonzero(kept[problem.order]))
-        starts = self.starts(space, parent)
+        starts = self.starts(likelihood, parent)
         if moved:
             starts = [space.with_named(start, moved, "a rival") for start in starts]
         best = highest(likelihood, starts)
@@ -107,8 +110,8 @@ class Fitter:
             space.rugged,
         )  # fmt: skip
 
-    def starts(self, space: Space, parent: Fit) -> list[ndarray]:
-        layout = space.layout
+    def starts(self, likelihood: Likelihood, parent: Fit) -> list[ndarray]:
+        space, layout = likelihood.space, likelihood.space.layout
         if layout.spec.n_classes == parent.spec.n_classes + 1:
             rng = np.random.default_rng([self.seed, 9, layout.spec.n_classes])
             base = space.nearest(
@@ -120,7 +123,18 @@ class Fitter:
             names = name, without_class(name), in_class(name, 0)
             source = parent.named if any(x in parent.layout.names for x in names) else known
             values[at] = next((source[x] for x in names if x in source), values[at])
-        return [space.nearest(space.parameters(values))]
+        start, before = space.nearest(space.parameters(values)), attributes_of(parent.spec)
+        for bend in (x for x in layout.part(Bends).powers if x.attribute != before[x.name]):
+            candidates = np.tile(start, (1 + len(_POWERS), 1))
+            candidates[1:, layout.class_positions[:, bend.positions[0]]] = np.array(_POWERS)[
+                :, None
+            ]
+            start = max(map(space.nearest, candidates), key=partial(_rough_value, likelihood))
+        return [start]
+
+
+def _rough_value(likelihood: Likelihood, parameters: ndarray) -> float:
+    return float(np.nan_to_num(likelihood.alike.quick(8).value(parameters), nan=-np.inf))
 
 
 def highest(likelihood: Likelihood, starts: Sequence[ndarray]) -> Solution:

@@ -20,7 +20,11 @@ from pm_mnpci.spec.specification import Spec
 # The chance of any false interaction, and again of any false cut-off, if the best model is true.
 # It lies well below 5%, as no model is true, and as kinks lengthen the tail of a likelihood ratio.
 _LEVEL = 0.01
-_EXTREME = 0.01  # the share of an attribute's values on one side
+# What has passed need only stay visible without the extreme values, which held much evidence.
+_LEVEL_WITHOUT_EXTREMES = 0.05
+# The share of the values that go: beyond a cut-off, and at each end of a pair's attributes.
+_TAIL_OF_CUTOFF, _TAIL_OF_PAIR = 0.025, 0.01
+_FAR_OUT = 1.5  # times the way from the median to the 95th percentile, past that
 _SLOPE_BEYOND = 2.33  # standard errors
 _SAME_PLACE = 2.5  # the factor by which the shares beyond two estimates of one cut-off may differ
 
@@ -86,7 +90,8 @@ class Trial:
         freedom = max(having.n_parameters - lacking.n_parameters, 1 + claim.is_cutoff)
         gain = max(having.log_likelihood - lacking.log_likelihood, 0.0)
         statistic = 2 * gain / having.figure(claim.name).inflation
-        threshold = float(stats.chi2.isf(_LEVEL / self.tried, freedom))
+        level = _LEVEL_WITHOUT_EXTREMES if test is Test.WITHOUT_EXTREMES else _LEVEL / self.tried
+        threshold = float(stats.chi2.isf(level, freedom))
         return Evidence(test, having, lacking, statistic, threshold, statistic >= threshold)
 
     def _of_interaction(self) -> Iterator[Evidence]:
@@ -130,7 +135,7 @@ class Trial:
         kept = self._without_extremes()
         having = fitter(having.asked, having, kept)
         for rival in lacking:
-            yield self._ratio(having, fitter(rival.asked, rival, kept), Test.WITHOUT_EXTREMES)
+            yield self._ratio(having, fitter(rival.asked, having, kept), Test.WITHOUT_EXTREMES)
 
     def _reshaped(self, fit: Fit, shape: Attribute) -> Spec:
         return specs.with_shapes(fit.asked, {self.claim.attributes[0]: shape})
@@ -166,9 +171,11 @@ class Trial:
         kept = np.ones(data.n_situations, bool)
         for name, shapes in self.contest.shapes.items():
             for side in (-1, 1) * shapes.bends:
-                middle, limit = np.quantile(side * shapes.values, [0.5, 1 - _EXTREME])
-                if name not in claim.attributes or claim.side == -side:
-                    limit += (limit - middle) / 2
+                levels = [0.5, 0.95, 1 - _TAIL_OF_CUTOFF, 1 - _TAIL_OF_PAIR]
+                middle, high, tail, tip = np.quantile(side * shapes.values, levels)
+                limit = max(high + _FAR_OUT * (high - middle), tail)
+                if name in claim.attributes and claim.side != -side:
+                    limit = tail if claim.is_cutoff else min(tip, limit)
                 extreme = side * data.numeric(name, shapes.where) > limit
                 kept &= ~(extreme & data.available)[:, shapes.where].any(axis=1)
         return kept
