@@ -37,7 +37,7 @@ def pairs(record: Record, group: Group, verdicts: pd.DataFrame | None) -> Iterat
         clear = clear[table.index] | table["supported"]
     shown, whose = table[clear], among_group(record, group)
     for pair, row in shown.head(MOST_LISTED).iterrows():
-        both = " and ".join(record.label(group.attributes[g]) for g in pair)  # type: ignore[attr-defined]
+        both = " and ".join(record.label(group.attributes[g]) for g in pair)
         index = figure(row, 2)
         if verdicts is None or row["name"] not in verdicts.index:
             kind = "complements" if row["estimate"] > 0 else "substitutes"

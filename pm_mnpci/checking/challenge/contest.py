@@ -18,6 +18,7 @@ from pm_mnpci.spec.specification import Spec
 # A parameter must pass about a 5% test: twice this is near the chi-squared 3.84.
 _CHARGE = 2.0
 NEARLY_AS_GOOD = 4.0
+_CLEARLY_BETTER = 10.0  # more than dropping a needless finding in every class can gain
 _MOST_CLASSES = 5
 PEOPLE = "People who differ"
 
@@ -42,6 +43,7 @@ class Contest:
     shapes: dict[str, Shapes]
     weights_effect: float  # how many times sampling weights inflate a gain in log-likelihood
     fits: dict[str, Fit] = field(default_factory=dict)
+    people: list[Fit] = field(default_factory=list)  # with smooth curves; alike people first
     leaders: list[Fit] = field(default_factory=list)  # the best one first
     # An interaction can mend a wrong curve or a wrong law of tastes, so it must also hold in these.
     further: list[Fit] = field(default_factory=list)
@@ -61,11 +63,15 @@ class Contest:
         given, powers = self.fitter.given, {name: x.power for name, x in self.shapes.items()}
         smooth = specs.with_shapes(specs.with_free_scale(self.given), powers)
         self._fit("Smooth curves", [(self.given, given), (smooth, given)], runner, needed=True)
-        people = self._people(self.fits[key_of(smooth)], runner)
+        self.people = people = self._people(self.fits[key_of(smooth)], runner)
         leader = self.best(people)
         count = len(leader.layout.alternatives)
         others = [(x, leader) for x in specs.with_other_errors(leader.asked, count)]
         best = self._curves(self.best([leader, *self._fit("Other errors", others, runner)]), runner)
+        self.lead_with(best, runner, interactions)
+
+    def lead_with(self, best: Fit, runner: Runner, interactions: bool) -> None:
+        people, leader = self.people, self.best(self.people)
         close = [x for x in people if self.merit(x) > self.merit(leader) - NEARLY_AS_GOOD]
         self.leaders = [best, *self._like(best, [x for x in close if x is not leader], runner)]
         if interactions:
@@ -76,6 +82,15 @@ class Contest:
                 *splines,
                 *self._like(best, [x for x in gaining if x not in close], runner),
             ]
+
+    def overtaken(self, found: Iterable[Fit], runner: Runner) -> Fit | None:
+        """A clearly better maximum, if the trials met one. Fits from the old one are void."""
+        best = self.best([self.leaders[0], *found])
+        if self.merit(best) < self.merit(self.leaders[0]) + _CLEARLY_BETTER:
+            return None
+        self.fits = {key: x for key, x in self.fits.items() if x is self.own or x in self.people}
+        freed = best.asked.replace(parameters=self.given.parameters)
+        return self._fit("A better maximum", [(freed, best)], runner, needed=True)[0]
 
     def _like(self, best: Fit, people: list[Fit], runner: Runner) -> list[Fit]:
         """With the best curves and errors, and people who differ in these ways."""

@@ -39,7 +39,9 @@ class Wording:
             if shape == attributes_of(self.given)[name]:
                 continue
             powers = [x for k, x in fit.named.items() if k == f"curve[{name}]"]
-            if shape.cutoffs != "none":
+            if shape.curve == "sine":
+                yield f"an S-shaped {label}"
+            elif shape.cutoffs != "none":
                 yield f"a curve between the cut-offs of {label}"
             elif shape.curve == "spline":
                 yield f"a spline in {label}" + " through the cut-off" * bool(shape.knots)
@@ -80,7 +82,7 @@ class Wording:
             )
         if found.test is not Test.NEEDED:
             return self._otherwise(claim, found)
-        if _cannot_tell(claim, found):
+        if found.statistic >= _TRIFLING and _cannot_tell(claim, found):
             return TOO_LITTLE, (
                 f"Too little data to tell: {rival} fits better with it, but by no more than chance "
                 f"allows ({_ratio(found)})."
@@ -104,6 +106,11 @@ class Wording:
                 return EXPLAINED, (
                     f"{_capital(self.model(found.lacking, claim.attributes))} goes on beyond it, "
                     f"by {found.statistic:.1f} standard errors."
+                )
+            case Test.SHARP:
+                return EXPLAINED, (
+                    f"{_capital(self.model(found.lacking, claim.attributes))}, which levels off "
+                    f"gradually, fits better than one that stops there ({_both(found)})."
                 )
             case Test.OTHER_MAXIMUM:
                 other = found.lacking.figure(claim.name).estimate
@@ -132,12 +139,14 @@ def _cannot_tell(claim: Claim, found: Evidence) -> bool:
     return near and there.estimate * claim.estimate > 0
 
 
+def _both(found: Evidence) -> str:
+    lacking, having = found.lacking.log_likelihood, found.having.log_likelihood
+    return f"log-likelihood {lacking:.1f} against {having:.1f}"
+
+
 def _ratio(found: Evidence) -> str:
-    return (
-        f"log-likelihood {found.lacking.log_likelihood:.1f} against "
-        f"{found.having.log_likelihood:.1f}; likelihood ratio {found.statistic:.1f}, and "
-        f"{found.threshold:.1f} is needed"
-    )
+    needed = f"likelihood ratio {found.statistic:.1f}, and {found.threshold:.1f} is needed"
+    return f"{_both(found)}; {needed}"
 
 
 def _capital(text: str) -> str:

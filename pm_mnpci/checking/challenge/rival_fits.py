@@ -19,6 +19,7 @@ from pm_mnpci.estimation.search.placing_points import LAST_GAIN, approach, lifte
 from pm_mnpci.estimation.uncertainty.standard_errors import independent_scores
 from pm_mnpci.kernels.integration import Rule
 from pm_mnpci.parts.curves.bends import Bends
+from pm_mnpci.parts.memberships.attributes import Memberships
 from pm_mnpci.parts.shared.kinds import in_class, without_class
 from pm_mnpci.parts.tastes import differences_test
 from pm_mnpci.parts.tastes.random_parameters import RandomParameters
@@ -90,8 +91,9 @@ class Fitter:
         parent: Fit,
         kept: ndarray | None = None,
         moved: Mapping[str, float] | None = None,
+        fresh: int = 0,
     ) -> Fit:
-        """On the situations that are `kept`, and from a start with some values `moved`."""
+        """On the situations `kept`; from a start with values `moved`, or from `fresh` ones."""
         problem = Problem.of(coherent(spec, self.data), self.data, quiet=True)
         likelihood, space = problem.likelihood, problem.space
         if kept is not None:
@@ -99,6 +101,9 @@ class Fitter:
         starts = self.starts(likelihood, parent)
         if moved:
             starts = [space.with_named(start, moved, "a rival") for start in starts]
+        if fresh:
+            rng = np.random.default_rng([self.seed, 10])
+            starts = [space.fresh_start(starts[0], rng) for _ in range(fresh)]
         best = highest(likelihood, starts)
         value = accurate_value(likelihood, best.parameters)
         if not np.isfinite(value):
@@ -130,7 +135,15 @@ class Fitter:
                 :, None
             ]
             start = max(map(space.nearest, candidates), key=partial(_rough_value, likelihood))
-        return [start]
+        if not (new := [x for x in layout.part(Memberships).sets if not before[x.name].points]):
+            return [start]
+        # New cut-offs also start near the parent's anchors, where its other values suit them.
+        wide, points = (
+            start.copy(),
+            layout.class_positions[:, [p for x in new for p in x.positions]],
+        )
+        wide[points] = space.neutral[points]
+        return [start, space.nearest(wide)]
 
 
 def _rough_value(likelihood: Likelihood, parameters: ndarray) -> float:
@@ -154,10 +167,10 @@ def _first_climb(objective: Objective, start: ndarray) -> tuple[Objective, Solut
     start = lifted(objective.space, start, 0.5)
     if objective.likelihood.placed:
         return approach(objective, start)
-    objective = objective.on(objective.likelihood.tuned(start))
-    if objective.space.kinks:
-        start = climb(objective.on(rounding=0.2), start, 10, 0.1).parameters
-    return objective, climb(objective, start, 25, 0.03)
+    objective, starts = objective.on(objective.likelihood.tuned(start)), [start]
+    if objective.space.kinks:  # rounding them leads past small maxima, but may leave a good one
+        starts.append(climb(objective.on(rounding=0.2), start, 10, 0.1).parameters)
+    return objective, max((climb(objective, x, 25, 0.03) for x in starts), key=lambda x: x.value)
 
 
 def accurate_value(likelihood: Likelihood, parameters: ndarray) -> float:

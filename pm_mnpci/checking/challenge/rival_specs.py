@@ -77,7 +77,7 @@ class Shapes:
             return self.bent
         if not self.bends:
             settings = {"curve": "straight", "per_alternative": False}
-        plain = {"cutoffs": "none", "by": {}, "knots": None, "origin": None}
+        plain: dict[str, object] = {"cutoffs": "none", "by": {}, "knots": None, "origin": None}
         return self.own.replace(**plain | settings)
 
     @property
@@ -116,7 +116,7 @@ def shapes_of(spec: Spec, layout: Layout, data: ChoiceData) -> dict[str, Shapes]
 def with_tastes(spec: Spec, coefficients: Iterable[str]) -> Spec:
     """Every attribute's taste, and these coefficients. A scale stands in for many correlations."""
     tastes = {f"taste[{name}]": "lognormal" for name in attributes_of(spec)}
-    laws = dict(spec.random.parameters) if spec.random else {}
+    laws: dict[str, str] = dict(spec.random.parameters) if spec.random else {}
     held = {name.replace(" ", "").casefold() for name in laws}
     added = tastes | dict.fromkeys(coefficients, "normal")
     laws |= {name: x for name, x in added.items() if name.replace(" ", "").casefold() not in held}

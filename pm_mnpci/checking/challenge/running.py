@@ -26,6 +26,7 @@ from pm_mnpci.record.record import Record
 from pm_mnpci.spec.model_file_text import model_file_text
 
 _LEAST_BEYOND = 0.02  # the share of values beyond a cut-off that lies inside the data
+_MOST_ROUNDS = 3
 _COLUMNS = {
     "estimate": float, "supported": bool, "verdict": str, "reason": str, "rival_estimate": float,
     "statistic": float, "threshold": float,
@@ -42,16 +43,26 @@ def challenge(record: Record, seed: int, runner: Runner) -> dict[str, pd.DataFra
         record.weights(data).design_effect,
     )  # fmt: skip
     tried = [x for x in claims if not x.is_cutoff or beyond[x.name] >= _LEAST_BEYOND]
-    contest.run(runner, interactions=any(not x.is_cutoff for x in tried))
-    tasks = [(x, sum(y.is_cutoff == x.is_cutoff for y in tried)) for x in tried]
-    runner.progress.begin("Trying each finding", len(tasks))
-    outcomes = dict(zip(tried, runner.map(partial(try_claim, contest), tasks), strict=True))
-    for outcome in outcomes.values():
-        contest.fits |= outcome.fits
+    outcomes = _outcomes(contest, tried, runner)
     wording = Wording(given, record.label)
     rows = [_row(x, outcomes.get(x), beyond.get(x.name), wording, contest) for x in claims]
     table = pd.DataFrame(rows, pd.Index([x.name for x in claims], name="finding"), list(_COLUMNS))
     return {VERDICTS: table.astype(_COLUMNS), **_of_rivals(contest, wording)}
+
+
+def _outcomes(contest: Contest, claims: list[Claim], runner: Runner) -> dict[Claim, Outcome]:
+    tasks = [(x, sum(y.is_cutoff == x.is_cutoff for y in claims)) for x in claims]
+    interactions = any(not x.is_cutoff for x in claims)
+    contest.run(runner, interactions)
+    for remaining in reversed(range(_MOST_ROUNDS)):
+        runner.progress.begin("Trying each finding", len(tasks))
+        outcomes = runner.map(partial(try_claim, contest), tasks)
+        found = {key: fit for outcome in outcomes for key, fit in outcome.fits.items()}
+        if not remaining or (better := contest.overtaken(found.values(), runner)) is None:
+            break
+        contest.lead_with(better, runner, interactions)
+    contest.fits |= found
+    return dict(zip(claims, outcomes, strict=True))
 
 
 def _row(

@@ -13,6 +13,7 @@ from pm_mnpci.checking.challenge.claims import Claim, like
 from pm_mnpci.checking.challenge.contest import NEARLY_AS_GOOD, Contest, key_of
 from pm_mnpci.checking.challenge.rival_fits import Fit
 from pm_mnpci.errors import InputError
+from pm_mnpci.estimation.search.multistart import SAME_VALUE
 from pm_mnpci.parts.curves.bends import Bends
 from pm_mnpci.spec.shapes import Attribute
 from pm_mnpci.spec.specification import Spec
@@ -25,6 +26,7 @@ _LEVEL_WITHOUT_EXTREMES = 0.05
 # The share of the values that go: beyond a cut-off, and at each end of a pair's attributes.
 _TAIL_OF_CUTOFF, _TAIL_OF_PAIR = 0.025, 0.01
 _FAR_OUT = 1.5  # times the way from the median to the 95th percentile, past that
+_FRESH_STARTS = 3
 _SLOPE_BEYOND = 2.33  # standard errors
 _SAME_PLACE = 2.5  # the factor by which the shares beyond two estimates of one cut-off may differ
 
@@ -35,6 +37,7 @@ class Test(Enum):
     SAME_PLACE = auto()
     OTHER_MAXIMUM = auto()
     FLAT_BEYOND = auto()
+    SHARP = auto()
     WITHOUT_EXTREMES = auto()
 
 
@@ -68,14 +71,27 @@ class Trial:
         return min(ratios, key=lambda x: x.statistic - x.threshold)
 
     def in_own_model(self) -> Evidence:
-        own = self.contest.own
-        return self._ratio(own, self._fit(self._without(own), own))
+        return self._needed(self.contest.own)
+
+    def _needed(self, having: Fit) -> Evidence:
+        """Against the same model without it. Neither may lose just by a poor local maximum."""
+        fitter, spec = self.contest.fitter, self._without(having)
+        lacking = self._fit(spec, having)
+        if self._ratio(having, lacking).passed and lacking.rugged and having.spec.n_classes == 1:
+            lacking = self._keep(lacking, fitter(spec, having, fresh=_FRESH_STARTS))
+        if lacking.log_likelihood > having.log_likelihood + SAME_VALUE:
+            having = self._keep(having, fitter(having.asked, lacking))
+        return self._ratio(having, lacking)
+
+    def _keep(self, *fits: Fit) -> Fit:
+        best = self.fits[key_of(fits[0].asked)] = max(fits, key=lambda x: x.log_likelihood)
+        return best
 
     def _fit(self, spec: Spec, parent: Fit) -> Fit:
         key = key_of(spec)
         if key not in self.contest.fits and key not in self.fits:
             self.fits[key] = self.contest.fitter(spec, parent)
-        return self.contest.fits.get(key) or self.fits[key]
+        return self.fits.get(key) or self.contest.fits[key]
 
     def _without(self, having: Fit) -> Spec:
         """An interaction is held at zero, and a cut-off at the end of the data."""
@@ -99,8 +115,8 @@ class Trial:
         best, own = contest.leaders[0], contest.own
         close = [own] * (contest.merit(own) > contest.merit(best) - NEARLY_AS_GOOD)
         for having in [*contest.leaders, *close, *contest.further]:
-            yield (ratio := self._ratio(having, self._fit(self._without(having), having)))
-            yield replace(ratio, test=Test.SAME_SIGN, passed=self._same_sign(having))
+            yield (ratio := self._needed(having))
+            yield replace(ratio, test=Test.SAME_SIGN, passed=self._same_sign(ratio.having))
         for having in (x for x in [best, *close] if x.rugged):
             mirrored = {claim.name: -having.figure(claim.name).estimate}
             other = contest.fitter(having.asked, having, moved=mirrored)
@@ -125,13 +141,17 @@ class Trial:
             lacking = [self._fit(self._reshaped(leader, x), leader) for x in smooth]
             if lacking:
                 yield self._ratio(having, max(lacking, key=lambda x: x.log_likelihood))
-            lacking.append(self._fit(self._without(having), having))
-            yield (ratio := self._ratio(having, lacking[-1]))
+            yield (ratio := self._needed(having))
+            having, lacking = ratio.having, [*lacking, ratio.lacking]
             yield replace(ratio, test=Test.SAME_PLACE, passed=self._same_place(having))
             first = first or (having, lacking)
         assert first is not None
         having, lacking = first
         yield from self._flat_beyond(having)
+        if shapes.own.curve == "straight" and shapes.bends:
+            gradual = self._fit(self._reshaped(having, shapes.own.replace(curve="sine")), having)
+            gain = 2 * (having.log_likelihood - gradual.log_likelihood)
+            yield Evidence(Test.SHARP, having, gradual, gain, 0.0, gain >= 0)
         kept = self._without_extremes()
         having = fitter(having.asked, having, kept)
         for rival in lacking:
