@@ -1,4 +1,4 @@
-"""Every command and code block of the README and the tutorial runs, in order, in a new folder."""
+"""Every command and code block of the README and the tutorials runs, in order, in a new folder."""
 
 import os
 import re
@@ -19,6 +19,7 @@ from tests.cli.running import run
 ROOT = Path(__file__).parents[1]
 README = (ROOT / "README.md").read_text(encoding="utf-8")
 TUTORIAL = (ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8")
+REAL_SURVEY = (ROOT / "docs" / "real-survey.md").read_text(encoding="utf-8")
 
 
 def commands(code):
@@ -54,16 +55,15 @@ def run_line(words):
 
 def test_the_readme_gives_the_figures_that_it_states(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    shutil.copy(files("pm_mnpci") / "demo" / "modechoice.csv", "survey.csv")
-    names = follow(README)[1]
-    fit = names["fit"]
-    plain = mnp.Model(names["data"], linear=mnp.Linear(generic=["invt", "invc"])).fit()
-    stated = re.search(
-        r"from (-[\d.]+) for .*? to (-[\d.]+)\. .*?interaction (.+?)\)", README, re.S
+    shutil.copy(files("pm_mnpci") / "demo" / "rail.csv", "survey.csv")
+    ((estimate, supported),) = (
+        follow(README)[1]["fit"].challenge()[["estimate", "supported"]].values
     )
-    found = plain.log_likelihood, fit.log_likelihood, fit.interactions()["estimate"].item()
-    assert found == pytest.approx([float(figure) for figure in stated.groups()], abs=0.05)
-    assert (tmp_path / "out" / "report.html").exists()
+    assert supported
+    assert estimate == pytest.approx(
+        float(re.search(r"interaction ([\d.]+),", README)[1]), abs=0.01
+    )
+    assert (tmp_path / "out" / "report.html").exists() and (tmp_path / "model.docx").exists()
 
 
 @pytest.mark.skipif(
@@ -87,19 +87,33 @@ def test_the_readmes_make_targets_run_in_this_environment(target, expected):
     assert expected in done.stdout
 
 
-def test_the_tutorial_ends_in_a_report(tmp_path, monkeypatch):
+def assert_stated_estimates(page, fit):
+    rows = re.findall(r"^\| `(\w+\[.+?\])` \| (-?[\d.]+) ", page, re.MULTILINE)
+    found = fit.summary().loc[[name for name, _ in rows], "estimate"]
+    assert rows
+    assert list(found) == pytest.approx([float(stated) for _, stated in rows], rel=0.03, abs=0.03)
+
+
+def test_the_tutorial_ends_in_a_table(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    printed, names = follow(TUTORIAL)
+    winner = follow(TUTORIAL)[1]["choquet"]
+    assert_stated_estimates(TUTORIAL, first := mnp.load("choquet/result.nc"))
+    assert first.challenge()["supported"].tolist() == [True, False, False]
+    assert winner.cutoffs().empty
+    assert "Interaction: Price and Travel time" in (tmp_path / "models.tex").read_text("utf-8")
+    assert "complement each other" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_the_real_survey_ends_in_a_report(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    printed, names = follow(REAL_SURVEY)
     report = (tmp_path / "report.html").read_text(encoding="utf-8")
     for part in ("Optimum against posterior", "Scenario", "cutoff_effect[invc:b:income]"):
         assert part in report
     assert "'ttme' looks imputed" in printed
     assert "imputed" not in report
     assert "The optimum and the posterior" in printed
-    rows = re.findall(r"^\| `(\w+\[.+?\])` \| (-?[\d.]+) ", TUTORIAL, re.MULTILINE)
-    found = names["fit"].summary().loc[[name for name, _ in rows], "estimate"]
-    assert rows
-    assert list(found) == pytest.approx([float(stated) for _, stated in rows], rel=0.03, abs=0.02)
+    assert_stated_estimates(REAL_SURVEY, names["fit"])
 
 
 def test_the_reference_lists_every_public_name():

@@ -39,7 +39,7 @@ def demo(
     out: Out = None,
     copy_to: Annotated[
         Path | None,
-        typer.Option(metavar="DIR", help="Fit nothing; copy the survey and its model files here."),
+        typer.Option(metavar="DIR", help="Fit nothing; copy the surveys and model files here."),
     ] = None,
 ) -> None:
     """Fit the bundled travel survey, with a weighted sum and with a Choquet utility."""

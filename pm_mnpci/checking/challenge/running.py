@@ -70,9 +70,7 @@ def _row(
 ) -> tuple:
     figures = np.nan, np.nan, np.nan
     if outcome is None:
-        reason = (
-            f"Only {beyond:.1%} of the values lie beyond it, so the data show no cut-off there."
-        )
+        reason = f"Too few of the values lie beyond it to show a cut-off: {beyond:.1%}."
         return claim.estimate, False, OUTSIDE, reason, *figures
     verdict, reason = wording.verdict(claim, outcome)
     if isinstance(found := outcome.evidence, Evidence):
