@@ -64,7 +64,7 @@ class Objective:
 
     def _scaled(self, value: float, gradient: ndarray) -> tuple[float, ndarray]:
         check_wanted()
-        if not np.isfinite(value + gradient.sum()):
+        if not (np.isfinite(value) and np.isfinite(gradient).all()):
             return -np.inf, np.zeros(len(gradient))
         return value / self.weight, gradient / self.weight
 
