@@ -15,7 +15,7 @@ from tests.report import documents, logits
 
 def test_the_report_has_willingness_to_pay_and_ends_with_the_methods(tmp_path):
     value, report = experiment.estimates(), tmp_path / "report.html"
-    experiment.fit().save(tmp_path / "result.nc")
+    samples.altered(experiment.fit(), draws=False).save(tmp_path / "result.nc")
     (words := tmp_path / "words.toml").write_text(
         '[labels]\nprice = { label = "<b>Fee</b>", unit = "$" }\n"quality=high" = "`Best`"\n'
     )
