@@ -1,42 +1,28 @@
 """The commands that use a saved result: predict, effects, compare, table and report."""
 
 import sys
-import warnings
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import pm_mnpci as mnp
-from pm_mnpci.cli.arguments import Cores, DataFile, Seed
+from pm_mnpci.cli.arguments import By, Cores, DataFile, LabelFile, ResultFile, Seed, TableFile
 from pm_mnpci.cli.messages import NOT_CONVERGED, note
-from pm_mnpci.cli.out_folder import RESULT, remark_on
+from pm_mnpci.cli.saved_results import (
+    check_out,
+    finish,
+    load_result,
+    note_all,
+    read_data,
+    warnings_last,
+)
 from pm_mnpci.errors import InputError
 from pm_mnpci.record.safe_writing import check_writable
 
 if TYPE_CHECKING:
-    import pandas as pd
+    pass
 
-ResultFile = Annotated[
-    Path, typer.Argument(metavar="RESULT.nc", help="A result that `mnpci fit --out` wrote.")
-]
-TableFile = Annotated[
-    Path | None,
-    typer.Option(
-        "--out", metavar="FILE", help="Write the table as .docx, .xlsx, .html, .tex, .md or .csv."
-    ),
-]
-By = Annotated[
-    str | None, typer.Option(metavar="COLUMN", help="Give the table for each value of this column.")
-]
-LabelFile = Annotated[
-    Path | None,
-    typer.Option(
-        "--labels", metavar="FILE.toml", help="Use this file's [labels], with no new fit."
-    ),
-]
 
 
 def predict(
@@ -68,20 +54,20 @@ def predict(
         raise InputError("--by gives shares by segment. Add --shares, or remove --by.")
     if people and any([data, intervals, details, shares, conditional]):
         raise InputError("--people describes the fitted respondents, and takes only --out.")
-    _check_out(out, result_file, data)
-    result = _load(result_file)
-    own = _read(result, data)
-    with _warnings_last():
+    check_out(out, result_file, data)
+    result = load_result(result_file)
+    own = read_data(result, data)
+    with warnings_last():
         if people or shares:
             table = result.people() if people else result.shares(own, by=by)
-            _notes(table.attrs.get("notes", ()))
+            note_all(table.attrs.get("notes", ()))
         else:
             table = result.predict(
                 own, intervals=intervals, details=details, conditional=conditional
             )
     if out is None:
         write_csv(table, sys.stdout)
-    _finish(table, out, result)
+    finish(table, out, result)
 
 
 def effects(
@@ -118,10 +104,10 @@ def effects(
         raise InputError(
             "--change, --marginal, --wtp and --importance give different tables. Keep one."
         )
-    _check_out(out, result_file, data)
-    result = _load(result_file, labels)
-    own = _read(result, data)
-    with _warnings_last():
+    check_out(out, result_file, data)
+    result = load_result(result_file, labels)
+    own = read_data(result, data)
+    with warnings_last():
         if change:
             table = effect_printouts.scenario(result, change, own, by)
         elif wtp is not None:
@@ -130,8 +116,8 @@ def effects(
             table = effect_printouts.importance(result, own, by)
         else:
             table = effect_printouts.slopes(result, marginal, own, by)
-        _notes(table.attrs.get("notes", ()))
-    _finish(table, out, result)
+        note_all(table.attrs.get("notes", ()))
+    finish(table, out, result)
 
 
 def compare(
@@ -157,8 +143,8 @@ def compare(
 
     from pm_mnpci.report.text import table_text
 
-    _check_out(out, *result_files)
-    results = dict(zip(_names(result_files), map(_load, result_files), strict=True))
+    check_out(out, *result_files)
+    results = dict(zip(_names(result_files), map(load_result, result_files), strict=True))
     testable = {
         name: result
         for name, result in results.items()
@@ -191,7 +177,7 @@ def compare(
             table.join(tested.add_prefix("test_")),
             settled and tested["converged"].all(),
         )
-    _finish(table, out, *results.values())
+    finish(table, out, *results.values())
     if not settled:
         raise typer.Exit(NOT_CONVERGED)
 
@@ -223,15 +209,15 @@ def table(
 
     if name and not len(set(name)) == len(name) == len(result_files):
         raise InputError(f"Give --name {len(result_files)} times, with another for each result.")
-    _check_out(out, *result_files)
-    results = dict(zip(name or _names(result_files), map(_load, result_files), strict=True))
-    with _warnings_last():
+    check_out(out, *result_files)
+    results = dict(zip(name or _names(result_files), map(load_result, result_files), strict=True))
+    with warnings_last():
         made = mnp.table(
             results, intervals=intervals, p_values=p_values, parameters=parameter or None,
             labels=labels,
         )  # fmt: skip
         print(plain(model_sheet(made, warnings=False)))
-    _finish(made, out, *results.values())
+    finish(made, out, *results.values())
 
 
 def report(
@@ -265,26 +251,29 @@ def report(
     out = out or (result_file if result_file.is_dir() else result_file.parent) / "report.html"
     if out.suffix.lower() in (".html", ".htm"):
         check_writable(out)
-        result, other = _load(result_file, labels), None if against is None else _load(against)
+        result, other = (
+            load_result(result_file, labels),
+            None if against is None else load_result(against),
+        )
         heading = {"title": title} if title else {}
-        with _warnings_last():
+        with warnings_last():
             result.report(out, changes=change or (), against=other, cost=wtp, **heading)
             if change:
                 said = remarks(result._record, result._record.own_data("a scenario"), change)
-                _notes(remark.text for remark in said if not remark.is_warning)
+                note_all(remark.text for remark in said if not remark.is_warning)
         if other is not None:
             verdict, table = posterior_check(result._record, other._record)
             print(f"{table_text(table)}\n\n{paragraph(verdict)}")
         note(f"Wrote {out}.")
-        _finish(result.summary(), None, result, other or result)
+        finish(result.summary(), None, result, other or result)
     elif change or title or against or wtp:
         raise InputError(
             "--change, --wtp, --title and --against are for the report. End --out in .html."
         )
     else:
-        _check_out(out, result_file)
-        result = _load(result_file, labels)
-        _finish(result.summary(), out, result)
+        check_out(out, result_file)
+        result = load_result(result_file, labels)
+        finish(result.summary(), out, result)
 
 
 def _names(files: list[Path]) -> list[str]:
@@ -294,68 +283,3 @@ def _names(files: list[Path]) -> list[str]:
     if len(set(paths)) < len(paths):
         raise InputError("One result is given twice. Give each once.")
     return short if all(short) and len(set(short)) == len(short) else paths
-
-
-def _load(file: Path, labels: Path | None = None) -> "mnp.Result":
-    """A folder stands for the result in it."""
-    saved = file / RESULT if file.is_dir() else file
-    result = mnp.load(saved)
-    if remark := remark_on(saved):
-        note(f"Warning: {remark}")
-    if not result.converged:
-        note(f"Warning: the fit in {file} did not converge. Do not rely on what follows from it.")
-    with _warnings_last():
-        return result if labels is None else result.with_labels(labels)
-
-
-def _read(result: "mnp.Result", data: Path | None) -> "mnp.ChoiceData | None":
-    """Read new data once, and say what a prediction from it rests on."""
-    from pm_mnpci.errors import printable
-    from pm_mnpci.prediction.markets import market
-    from pm_mnpci.report.text import UNDETERMINED
-
-    if result._record.undetermined:
-        note(f"Warning: {UNDETERMINED}")
-    if data is None:
-        return None
-    _, own = market(result._record, data, "prediction")
-    for line in (*own.notes, *own.warnings):
-        note(printable(line))
-    return own
-
-
-def _notes(lines: Iterable[str]) -> None:
-    from pm_mnpci.errors import printable
-
-    for line in lines:
-        note(f"Note: {printable(line)}")
-
-
-@contextmanager
-def _warnings_last() -> Iterator[None]:
-    """Python's warnings as plain lines, once each, below the table where they will be seen."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
-        try:
-            yield
-        finally:
-            for text in dict.fromkeys(str(warning.message) for warning in caught):
-                note(f"Warning: {text}")
-
-
-def _check_out(out: Path | None, *inputs: Path | None) -> None:
-    from pm_mnpci.report.export import ending_of
-
-    if out is not None:
-        ending_of(out)
-        if out.exists() and any(x is not None and x.exists() and out.samefile(x) for x in inputs):
-            raise InputError(f"--out would overwrite the input {out}. Choose another file.")
-        check_writable(out)
-
-
-def _finish(table: "pd.DataFrame", out: Path | None, *results: "mnp.Result") -> None:
-    if out is not None:
-        mnp.export(table, out)
-        note(f"Wrote {out}.")
-    if not all(result.converged for result in results):
-        raise typer.Exit(NOT_CONVERGED)

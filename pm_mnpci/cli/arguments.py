@@ -10,6 +10,24 @@ ModelFile = Annotated[Path, typer.Argument(metavar="MODEL.toml", help="The model
 DataFile = Annotated[
     Path | None, typer.Option("--data", metavar="FILE", help="Read this data instead.")
 ]
+ResultFile = Annotated[
+    Path, typer.Argument(metavar="RESULT.nc", help="A result that `mnpci fit --out` wrote.")
+]
+TableFile = Annotated[
+    Path | None,
+    typer.Option(
+        "--out", metavar="FILE", help="Write the table as .docx, .xlsx, .html, .tex, .md or .csv."
+    ),
+]
+By = Annotated[
+    str | None, typer.Option(metavar="COLUMN", help="Give the table for each value of this column.")
+]
+LabelFile = Annotated[
+    Path | None,
+    typer.Option(
+        "--labels", metavar="FILE.toml", help="Use this file's [labels], with no new fit."
+    ),
+]
 Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same answer.")]
 Cores = Annotated[int | None, typer.Option(min=1, help="The cores to use. Default: all.")]
 Effort = Annotated[float | None, typer.Option(help="Multiplies the number of starts. Default: 1.")]

@@ -5,13 +5,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from pm_mnpci.cli.after_fit import ResultFile, TableFile
-from pm_mnpci.cli.after_fit import _check_out as check_out
-from pm_mnpci.cli.after_fit import _finish as finish
-from pm_mnpci.cli.after_fit import _load as load_result
-from pm_mnpci.cli.arguments import Cores
+from pm_mnpci.cli.arguments import Cores, ResultFile, TableFile
 from pm_mnpci.cli.messages import note, timed
 from pm_mnpci.cli.out_folder import RESULT, SUMMARY, write_results
+from pm_mnpci.cli.saved_results import check_out, finish, load_result
 from pm_mnpci.errors import InputError
 from pm_mnpci.execution.interrupts import finishing
 from pm_mnpci.record.safe_writing import check_writable

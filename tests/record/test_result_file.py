@@ -250,3 +250,31 @@ def test_format_1_with_large_sampling_weights_is_corrected_and_says_so():
     deviance = -2 * result.log_likelihood / survey.groupby("task")["expansion"].first().mean()
     assert result.aic == pytest.approx(deviance + 2 * result.n_parameters)
     assert any("fit again" in warning for warning in result.warnings)
+
+
+def test_format_3_still_opens():
+    """The file is a challenged fit of the shipped experiment. It must never be written again."""
+    result, z = mnp.load(SAVED / "format_3.nc"), np.linspace(-6, 6, 121)
+    value = result.summary()["estimate"]
+    frame = pd.read_csv(Path(mnp.__file__).parent / "demo" / "rail.csv", nrows=480)
+    price, time, seat = (frame[[f"{x}_A", f"{x}_B"]].to_numpy() for x in ("price", "time", "seat"))
+    h = np.stack([(120 - price) / 100, (540 - time) / 360], axis=-1)
+    capacity = np.array([0, value["capacity[price]"], value["capacity[time]"], 1])
+    seats = sum(value[f"beta[seat={x}]"] * (seat == x) for x in ("wide", "sleeper"))
+    chosen, people = frame["choice"].map({"A": 0, "B": 1, "none": 2}).to_numpy(), []
+    for c in (1, 2):
+        offers = value[f"scale@{c}"] * cases.choquet(h, capacity) + seats
+        none = value[f"asc[none]@{c}"] + value["spread[asc:none]"] * z
+        utility = np.stack([np.c_[offers, np.full(480, x)] for x in none])
+        chances = special.softmax(utility, axis=2)[:, np.arange(480), chosen]
+        people.append(special.softmax(-(z**2) / 2) @ chances.reshape(121, 60, 8).prod(axis=2))
+    work = frame["purpose"].to_numpy()[::8] == "work"
+    second = special.expit(value["class_constant[2]"] + value["class_effect[purpose=work:2]"] * work)
+    whole = (1 - second) * people[0] + second * people[1]
+    assert result.log_likelihood == pytest.approx(np.log(whole).sum(), abs=0.02)
+    np.testing.assert_allclose(
+        result.people()["class_probability[2]"], second * people[1] / whole, atol=0.01
+    )
+    assert list(result.challenge().index) == ["interaction[price+time]"]
+    assert "[classes]" in result.winning_model()
+    assert "Fare" in str(result)

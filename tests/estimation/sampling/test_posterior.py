@@ -112,6 +112,23 @@ def test_a_posterior_that_is_still_its_prior():
     assert [w for w in result.warnings if "The posterior of 'beta[noise]' is still its prior" in w]
 
 
+def test_the_default_run_goes_on_until_the_chains_agree(small, monkeypatch):
+    from pm_mnpci.estimation.sampling import diagnostics
+
+    model, verdicts = small[0], iter([True, False])
+    monkeypatch.setattr(diagnostics, "more_draws_would_help", lambda _: next(verdicts))
+    assert model.sample(chains=2, tune=50, effort=0).idata.posterior.sizes["draw"] == 800
+    assert model.sample(30, chains=2, tune=50, effort=0).idata.posterior.sizes["draw"] == 30
+
+
+def test_no_alternatives_variance_is_pushed_up_by_the_prior():
+    data = mnp.ChoiceData.from_arrays(list("ABCDEF"), {"x": np.arange(12.0).reshape(2, 6)})
+    prior = mnp.Model(data, covariance="full").sample_prior(draws=2000).prior["covariance"]
+    means = prior.mean(["chain", "draw"]).to_series()
+    variances = means[[len(set(pair.split(", "))) == 1 for pair in means.index]]
+    assert len(variances) == 4 and variances.max() < 1.5 * variances.min()
+
+
 def test_divergences_and_slow_chains_fail():
     rng = np.random.default_rng(0)
     draws = np.stack(
