@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pm_mnpci as mnp
 from benchmarks.measuring import SURVEYS, seconds, show, timed
-from pm_mnpci.checking.challenge.quick_check import checked
+from pm_mnpci.challenge.quick_check import checked
 from pm_mnpci.execution.working import working
 from tests import cases, panels, rival_worlds
 

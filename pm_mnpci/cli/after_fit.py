@@ -24,7 +24,6 @@ if TYPE_CHECKING:
     pass
 
 
-
 def predict(
     result_file: ResultFile,
     data: DataFile = None,

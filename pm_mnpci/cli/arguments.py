@@ -32,7 +32,10 @@ Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same ans
 Cores = Annotated[int | None, typer.Option(min=1, help="The cores to use. Default: all.")]
 Effort = Annotated[float | None, typer.Option(help="Multiplies the number of starts. Default: 1.")]
 Errors = Annotated[str | None, typer.Option(help="hessian, opg, sandwich or cluster.")]
-Draws = Annotated[int | None, typer.Option(help="NUTS: draws per chain. Default: 400 or more.")]
+Draws = Annotated[
+    int | None,
+    typer.Option(help="NUTS: draws per chain. Default: 400. It doubles until the chains agree."),
+]
 Tune = Annotated[int | None, typer.Option(help="NUTS: tuning draws per chain. Default: 200.")]
 Chains = Annotated[int | None, typer.Option(help="NUTS: the number of chains. Default: 4.")]
 TargetAccept = Annotated[

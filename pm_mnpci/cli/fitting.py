@@ -154,7 +154,7 @@ def fit(
     options = {name: value for name, value in used.items() if value is not None}
     model = mnp.Model.from_file(model_file, data)
     if challenge:
-        from pm_mnpci.checking.challenge.claims import check_count, claims_in
+        from pm_mnpci.challenge.claims import check_count, claims_in
 
         check_count(len(claims_in(model._space)))
     if out is not None:

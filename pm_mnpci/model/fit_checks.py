@@ -4,7 +4,7 @@ from concurrent.futures import Executor
 
 import pandas as pd
 
-from pm_mnpci.checking.challenge.claims import RIVALS, VERDICTS, WINNER
+from pm_mnpci.challenge.claims import RIVALS, VERDICTS, WINNER
 from pm_mnpci.execution.working import checked_count, checked_effort, checked_seed, working
 from pm_mnpci.model.fit_tables import Estimates
 from pm_mnpci.record.safe_writing import PathLike, write_text
@@ -72,14 +72,14 @@ class Checks(Estimates):
         other maxima. The `verdict` is "supported", "explained", "too little data" or "outside the
         data". The outcome stays with the result, and is only made anew if a `seed` is given.
 
-        >>> fit.challenge()["supported"].to_dict()
-        {'interaction[invc+invt]': False}
+        >>> list(fit.challenge().columns[:4])
+        ['estimate', 'supported', 'verdict', 'reason']
         """
         kept = self._record.kept
         if seed is not None or VERDICTS not in kept:
             seed = checked_seed(self._record.facts.seed if seed is None else seed)
 
-            from pm_mnpci.checking.challenge.running import challenge
+            from pm_mnpci.challenge.verdicts import challenge
 
             with working(cores, progressbar, executor) as runner:
                 kept.update(challenge(self._record, seed, runner))

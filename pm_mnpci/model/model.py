@@ -244,7 +244,7 @@ class Model:
         if spec.weight_kind != self._spec.weight_kind:
             problem = Problem.of(spec, self._data)
 
-        from pm_mnpci.checking.challenge.quick_check import checked
+        from pm_mnpci.challenge.quick_check import checked
         from pm_mnpci.estimation.maximum_likelihood import estimate_optimum
         from pm_mnpci.estimation.search.stages import Options
 
@@ -281,7 +281,7 @@ class Model:
         settings = self._spec.estimation.replace(**_given(effort=effort))
         problem, seed = self._problem, given_or_fresh_seed(random_seed)
 
-        from pm_mnpci.checking.challenge.quick_check import checked
+        from pm_mnpci.challenge.quick_check import checked
         from pm_mnpci.estimation.sampling.nuts import Sampling
         from pm_mnpci.estimation.sampling.posterior import estimate_posterior
 

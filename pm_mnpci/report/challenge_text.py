@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from pm_mnpci.checking.challenge.claims import RIVALS, VERDICTS, WINNER, claims_of
+from pm_mnpci.challenge.claims import RIVALS, VERDICTS, WINNER, claims_of
 from pm_mnpci.record.record import Record
 
 HOW = "Run `mnpci challenge RESULT.nc`, or `fit.challenge()`, before you report one."

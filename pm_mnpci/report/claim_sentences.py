@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from pm_mnpci.checking.challenge.claims import EXPLAINED, OUTSIDE
+from pm_mnpci.challenge.claims import EXPLAINED, OUTSIDE
 from pm_mnpci.parts.capacities.groups import Group
 from pm_mnpci.parts.curves.bends import Bends
 from pm_mnpci.parts.memberships.attributes import CutoffSet, Memberships

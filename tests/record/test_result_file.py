@@ -269,7 +269,9 @@ def test_format_3_still_opens():
         chances = special.softmax(utility, axis=2)[:, np.arange(480), chosen]
         people.append(special.softmax(-(z**2) / 2) @ chances.reshape(121, 60, 8).prod(axis=2))
     work = frame["purpose"].to_numpy()[::8] == "work"
-    second = special.expit(value["class_constant[2]"] + value["class_effect[purpose=work:2]"] * work)
+    second = special.expit(
+        value["class_constant[2]"] + value["class_effect[purpose=work:2]"] * work
+    )
     whole = (1 - second) * people[0] + second * people[1]
     assert result.log_likelihood == pytest.approx(np.log(whole).sum(), abs=0.02)
     np.testing.assert_allclose(

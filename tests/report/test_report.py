@@ -39,7 +39,7 @@ def reports(tmp_path_factory):
 def test_the_findings_tell_the_simulated_truth():
     text = said(samples.fit()._record)
     assert "cost matters most" in text
-    assert "cost and time complement each other" in text
+    assert re.search("Unchallenged: cost and time have an index of .*? as complements would", text)
     assert "utility rises with kind=work:car" in text
     limits = re.findall(r"(?:below|above) \S+ \((\S+) to (\S+)\)", text)
     for (low, high), truth in zip(limits, (3, 8, 20, 55), strict=True):
@@ -52,8 +52,8 @@ def test_the_findings_tell_the_simulated_truth():
         ({"lower": {"interaction[cost+time]": -0.01}}, "complement"),
         ({"lower": {"shapley[cost]": np.nan}}, "matters most"),
         ({"lower": {"scale": 0.0}}, "matters most"),
-        ({"lower": {"shapley[time]": 0.0}}, "For time"),
-        ({"lower": {"cutoff[time:a]": 10.0}, "upper": {"cutoff[time:b]": 70.0}}, "For time"),
+        ({"lower": {"shapley[time]": 0.0}}, "for time"),
+        ({"lower": {"cutoff[time:a]": 10.0}, "upper": {"cutoff[time:b]": 70.0}}, "for time"),
         ({"lower": {"beta[kind=work:car]": -0.1}}, "rises"),
     ],
 )

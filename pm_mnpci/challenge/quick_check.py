@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import stats
 
-from pm_mnpci.checking.challenge import rival_specs as specs
-from pm_mnpci.checking.challenge.claims import claims_of
-from pm_mnpci.checking.challenge.rival_fits import Fit, Fitter, accurate_value, highest
+from pm_mnpci.challenge import rival_specs as specs
+from pm_mnpci.challenge.claims import claims_of
+from pm_mnpci.challenge.rival_fits import Fit, Fitter, accurate_value, highest
 from pm_mnpci.errors import InputError
 from pm_mnpci.problem.problem import Problem
 from pm_mnpci.record.record import Record

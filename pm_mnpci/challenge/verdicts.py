@@ -5,8 +5,8 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from pm_mnpci.checking.challenge import rival_specs as specs
-from pm_mnpci.checking.challenge.claims import (
+from pm_mnpci.challenge import rival_specs as specs
+from pm_mnpci.challenge.claims import (
     OUTSIDE,
     RIVALS,
     SUPPORTED,
@@ -17,10 +17,10 @@ from pm_mnpci.checking.challenge.claims import (
     claims_of,
     shares_beyond,
 )
-from pm_mnpci.checking.challenge.contest import PEOPLE, Contest
-from pm_mnpci.checking.challenge.reasons import Wording
-from pm_mnpci.checking.challenge.rival_fits import Fit, Fitter
-from pm_mnpci.checking.challenge.trials import Evidence, Outcome, try_claim
+from pm_mnpci.challenge.contest import PEOPLE, Contest
+from pm_mnpci.challenge.reasons import Wording
+from pm_mnpci.challenge.rival_fits import Fit, Fitter
+from pm_mnpci.challenge.trials import Evidence, Outcome, try_claim
 from pm_mnpci.execution.tasks import Runner
 from pm_mnpci.record.record import Record
 from pm_mnpci.spec.model_file_text import model_file_text

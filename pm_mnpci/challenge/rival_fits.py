@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy import ndarray
 
-from pm_mnpci.checking.challenge.claims import Claim, shares_beyond
-from pm_mnpci.checking.challenge.rival_specs import attributes_of, coherent
+from pm_mnpci.challenge.claims import Claim, shares_beyond
+from pm_mnpci.challenge.rival_specs import attributes_of, coherent
 from pm_mnpci.data import ChoiceData
 from pm_mnpci.errors import InputError
 from pm_mnpci.estimation.objective import Objective, Solution

@@ -8,10 +8,10 @@ import numpy as np
 from numpy import ndarray
 from scipy import stats
 
-from pm_mnpci.checking.challenge import rival_specs as specs
-from pm_mnpci.checking.challenge.claims import Claim, like
-from pm_mnpci.checking.challenge.contest import NEARLY_AS_GOOD, Contest, key_of
-from pm_mnpci.checking.challenge.rival_fits import Fit
+from pm_mnpci.challenge import rival_specs as specs
+from pm_mnpci.challenge.claims import Claim, like
+from pm_mnpci.challenge.contest import NEARLY_AS_GOOD, Contest, key_of
+from pm_mnpci.challenge.rival_fits import Fit
 from pm_mnpci.errors import InputError
 from pm_mnpci.estimation.search.multistart import SAME_VALUE
 from pm_mnpci.parts.curves.bends import Bends

@@ -3,10 +3,10 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
-from pm_mnpci.checking.challenge.claims import EXPLAINED, SUPPORTED, TOO_LITTLE, Claim
-from pm_mnpci.checking.challenge.rival_fits import Fit
-from pm_mnpci.checking.challenge.rival_specs import attributes_of
-from pm_mnpci.checking.challenge.trials import Evidence, Outcome, Test
+from pm_mnpci.challenge.claims import EXPLAINED, SUPPORTED, TOO_LITTLE, Claim
+from pm_mnpci.challenge.rival_fits import Fit
+from pm_mnpci.challenge.rival_specs import attributes_of
+from pm_mnpci.challenge.trials import Evidence, Outcome, Test
 from pm_mnpci.record.estimate import Z_95
 from pm_mnpci.spec.specification import Spec
 

@@ -8,9 +8,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import partial
 
-from pm_mnpci.checking.challenge import rival_specs as specs
-from pm_mnpci.checking.challenge.rival_fits import Fit, Fitter
-from pm_mnpci.checking.challenge.rival_specs import Shapes
+from pm_mnpci.challenge import rival_specs as specs
+from pm_mnpci.challenge.rival_fits import Fit, Fitter
+from pm_mnpci.challenge.rival_specs import Shapes
 from pm_mnpci.errors import InputError
 from pm_mnpci.execution.tasks import Runner
 from pm_mnpci.spec.specification import Spec
