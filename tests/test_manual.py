@@ -53,6 +53,7 @@ def run_line(words):
     return done.out
 
 
+@pytest.mark.slow
 def test_the_readme_gives_the_figures_that_it_states(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copy(files("pm_mnpci") / "demo" / "rail.csv", "survey.csv")
@@ -73,6 +74,7 @@ def test_the_readme_gives_the_figures_that_it_states(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("target", "expected"), [("demo", "How to read this"), ("test", "tests collected")]
 )
+@pytest.mark.slow
 def test_the_readmes_make_targets_run_in_this_environment(target, expected):
     assert ["make", target] in commands(re.search(r"```sh\n(.*?)```", README, re.DOTALL)[1])
     installed = [f"--old-file={sys.prefix}/.installed{extra}" for extra in ("", "-test")]
@@ -94,6 +96,7 @@ def assert_stated_estimates(page, fit):
     assert list(found) == pytest.approx([float(stated) for _, stated in rows], rel=0.03, abs=0.03)
 
 
+@pytest.mark.slow
 def test_the_tutorial_ends_in_a_table(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     winner = follow(TUTORIAL)[1]["choquet"]
@@ -104,6 +107,7 @@ def test_the_tutorial_ends_in_a_table(tmp_path, monkeypatch):
     assert "complement each other" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_the_real_survey_ends_in_a_report(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     printed, names = follow(REAL_SURVEY)

@@ -34,7 +34,7 @@ Effort = Annotated[float | None, typer.Option(help="Multiplies the number of sta
 Errors = Annotated[str | None, typer.Option(help="hessian, opg, sandwich or cluster.")]
 Draws = Annotated[
     int | None,
-    typer.Option(help="NUTS: draws per chain. Default: 400. It doubles until the chains agree."),
+    typer.Option(help="NUTS: draws per chain. Default: 400. It doubles if need be."),
 ]
 Tune = Annotated[int | None, typer.Option(help="NUTS: tuning draws per chain. Default: 200.")]
 Chains = Annotated[int | None, typer.Option(help="NUTS: the number of chains. Default: 4.")]

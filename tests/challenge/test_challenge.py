@@ -103,6 +103,7 @@ def test_a_few_mistyped_values_make_no_cut_off():
     assert table["reason"].str.contains("extreme values|goes on beyond").any()
 
 
+@pytest.mark.slow
 def test_cores_and_executors_agree_and_the_outcome_is_saved(true, tmp_path):
     table = true.challenge()
     true.save(tmp_path / "public.nc", data=False)
@@ -167,6 +168,7 @@ MODELS = {
 
 
 @pytest.mark.parametrize("name", MODELS)
+@pytest.mark.slow
 def test_every_kind_of_model_gets_verdicts_and_a_winner(name, tmp_path):
     data = rival_worlds.cut_off(2, people=50)
     people = data.respondents if "kernel" in MODELS[name] else None

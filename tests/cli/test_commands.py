@@ -159,7 +159,8 @@ def test_demo():
     assert done.status == 0
     assert done.out.count("210 situations") == 2 and "How to read this" in done.out
     tables, guide = (" ".join(part.split()) for part in done.out.split("How to read this"))
-    assert "ttme" not in tables and "Warnings" not in tables
+    assert "ttme" not in tables and tables.count("!") == tables.count("! A plain model fits") == 1
+    assert "Challenge: 0 of 1 findings supported" in tables and "does not survive" in guide
     plain, choquet = (float(part.split(",")[0]) for part in tables.split(" AIC ")[1:])
     assert ("It favours the Choquet model" in guide) == (choquet < plain)
 
@@ -198,6 +199,7 @@ def test_bad_input_exits_with_2(home, monkeypatch, line, said):
         ("report plain.nc --out light.html", 0, {"pymc", "pytensor"}),
     ],
 )
+@pytest.mark.slow
 def test_pymc_is_imported_only_to_fit(home, line, status, unwanted):
     command = [sys.executable, "-X", "importtime", "-m", "pm_mnpci", *line.split()]
     done = subprocess.run(command, cwd=home, capture_output=True, text=True)
@@ -218,6 +220,7 @@ def test_the_demo_is_copied_but_never_over_a_changed_file(tmp_path):
     assert "choquet.toml exists and differs" in refused.err
 
 
+@pytest.mark.slow
 def test_the_report_checks_a_fit_against_its_posterior(home, result, tmp_path):
     brief = ("--draws", 10, "--tune", 20, "--chains", 1, "--effort", 0)
     run("fit", home / "model.toml", "--method", "nuts", *brief, "--out", tmp_path)

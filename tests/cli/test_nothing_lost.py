@@ -80,6 +80,7 @@ def fail(monkeypatch, owner, name, error):
     monkeypatch.setattr(owner, name, failing)
 
 
+@pytest.mark.slow
 def test_interrupted_fits_are_kept_beside_the_earlier_one(home, out, refit, monkeypatch):
     (out / "result.nc").chmod(0o600)
     fail(monkeypatch, Search, "explore", KeyboardInterrupt())
@@ -175,6 +176,7 @@ sys.addaudithook(watch)
 
 @posix
 @pytest.mark.parametrize("name", ["SIGKILL", pytest.param("SIGTERM", marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_a_kill_at_any_moment_leaves_files_of_one_fit(home, out, refit, name):
     assert command(refit, KILLED.replace("NAME", name)).returncode == -getattr(signal, name)
     moments = [*sorted(out.parent.glob("out-at-*")), out]
@@ -218,6 +220,7 @@ def check_one_line(done, said):
 
 @posix
 @pytest.mark.parametrize("size", [0, 20_000])
+@pytest.mark.slow
 def test_a_full_disk_leaves_the_earlier_result(home, out, refit, size):
     done = command(refit, limited(size))
     check_one_line(done, out / "result.nc")
@@ -227,6 +230,7 @@ def test_a_full_disk_leaves_the_earlier_result(home, out, refit, size):
 
 @posix
 @pytest.mark.parametrize(("name", "file"), [("predict", "p.csv"), ("report", "report.html")])
+@pytest.mark.slow
 def test_a_full_disk_leaves_an_earlier_table_or_report(out, name, file):
     (out / file).write_text("earlier")
     before = contents(out)
@@ -236,6 +240,7 @@ def test_a_full_disk_leaves_an_earlier_table_or_report(out, name, file):
 
 @posix
 @pytest.mark.parametrize("unbuffered", ["", "1"])
+@pytest.mark.slow
 def test_standard_output_on_a_full_disk(home, tmp_path, unbuffered):
     environment = os.environ | {"PYTHONUNBUFFERED": unbuffered}
     with (tmp_path / "model.toml").open("w") as file:
@@ -244,6 +249,7 @@ def test_standard_output_on_a_full_disk(home, tmp_path, unbuffered):
 
 
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
+@pytest.mark.slow
 def test_a_full_log_does_not_cost_the_fit(out, refit):
     with Path("/dev/full").open("w") as full:
         assert command(refit, stdout=full, stderr=full).returncode == 2

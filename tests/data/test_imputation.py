@@ -71,6 +71,7 @@ def test_a_few_rows_that_escaped_the_filling_do_not_hide_it():
 
 @pytest.mark.parametrize("constants", [(0, 0), (0, 0, 0), (3, 0, 0, -2)])
 @pytest.mark.parametrize("column", COLUMNS)
+@pytest.mark.slow
 def test_what_people_faced_passes_however_strong_its_effect(column, constants):
     for rng in map(np.random.default_rng, SEEDS):
         for situations in (25, 200, 3000):

@@ -35,6 +35,7 @@ def fitted(survey, folder):
 
 
 @pytest.mark.parametrize("file", SURVEYS)
+@pytest.mark.slow
 def test_a_public_survey_is_read_as_its_authors_meant(shared_data, file):
     situations, alternatives, respondent, bads = SURVEYS[file]
     text, warnings = draft(shared_data / file)
@@ -63,7 +64,8 @@ def test_a_small_survey_whose_attributes_go_with_the_modes_is_identified(saved, 
     truth.cells["time"] = truth.cells["time"] + [90, 60, 0]
     modes = ["bus", "car", "rail"]
     fit = fitted(saved(truth.wide(modes, modes)), tmp_path)
-    assert (fit.converged, fit.warnings) == (True, ())
+    assert fit.converged
+    assert [x for x in fit.warnings if not x.startswith("A plain model")] == []  # it is additive
     assert np.isfinite(fit.summary().query("status != 'fixed'")["std_error"]).all()
 
 

@@ -144,7 +144,7 @@ def test_the_sheet_is_found_or_can_be_named(tmp_path, capsys):
         frame.describe().to_excel(book, sheet_name="summary")
         frame.to_excel(book, sheet_name="main", index=False)
     assert read(draft_model(path))[0]["data"]["sheet"] == "main"
-    with pd.ExcelWriter(path, mode="a") as book:
+    with pd.ExcelWriter(path, mode="a", engine="openpyxl") as book:
         frame[:120].to_excel(book, sheet_name="pilot", index=False)
     with pytest.raises(InputError, match=r"'main', 'pilot'.*--sheet"):
         draft_model(path)

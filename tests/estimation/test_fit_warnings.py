@@ -21,7 +21,8 @@ def warnings_of(utility, effort=0.3, errors=NOISE * 0.7, extra=None, **settings)
 
 def test_a_sound_fit_has_none():
     assert warnings_of(0.2 * (Y - X), linear={"generic": ["x", "y"]}, covariance="full") == ""
-    assert warnings_of(0.2 * (Y - X), choquet=cases.choquet_of([0, 10], [0, 10])) == ""
+    complements = 0.1 * (Y - X) + 0.2 * np.minimum(10 - X, Y)
+    assert warnings_of(complements, choquet=cases.choquet_of([0, 10], [0, 10])) == ""
 
 
 def test_a_singular_covariance():

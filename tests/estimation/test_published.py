@@ -123,6 +123,7 @@ BEST_KNOWN = [
     "seed", [0, *(pytest.param(s, marks=pytest.mark.slow) for s in range(1, 5))]
 )
 @pytest.mark.parametrize(("name", "file", "best"), BEST_KNOWN)
+@pytest.mark.slow
 def test_best_choquet_fits_known(shared_data, name, file, best, seed):
     fit = fitted(name, file, shared_data, seed=seed)
     assert fit.log_likelihood >= best - 0.5

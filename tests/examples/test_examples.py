@@ -9,6 +9,7 @@ from matplotlib import pyplot
 
 import pm_mnpci as mnp
 
+pytestmark = pytest.mark.slow
 EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
 
 

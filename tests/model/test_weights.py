@@ -102,6 +102,7 @@ def test_a_common_factor_changes_no_prior_s_pull_and_no_loo():
     [{}, {"errors": "opg"}, {"errors": "sandwich"}, {"bootstrap": 12}, {"method": "map"}],
     ids=str,
 )
+@pytest.mark.slow
 def test_counts_equal_the_expanded_rows(options, seed, panel):
     counted, expanded = (outputs(data, **options) for data in counted_and_expanded(seed, panel))
     for name in ("shares", "scenario", "slopes"):  # their intervals come from 200 random draws
@@ -121,6 +122,7 @@ def posteriors():
     ]
 
 
+@pytest.mark.slow
 def test_the_posterior_and_loo_of_counts_are_those_of_the_expanded_rows():
     counted, expanded = (x.summary().query("status != 'fixed'") for x in posteriors())
     assert (abs(counted["estimate"] - expanded["estimate"]) < 0.3 * expanded["std_error"]).all()

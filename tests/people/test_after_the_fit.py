@@ -56,6 +56,7 @@ def test_probabilities_and_their_sums_are_means_over_people(mixed):
     assert found == pytest.approx(elasticity, rel=0.01)
 
 
+@pytest.mark.slow
 def test_importance_is_a_mean_over_people(mixed):
     data, (mean, _, spread) = mixed._record.data, mixed.summary()["estimate"]
     gap, exact = np.diff(data.numeric("time"))[:, 0], chance_of_second(mixed)
@@ -147,6 +148,7 @@ def test_the_test_of_interactions_draws_panels():
 
 
 @pytest.mark.parametrize("name", ["mixed", "segmented"])
+@pytest.mark.slow
 def test_the_posterior_is_near_the_maximum_and_leaves_out_people(name, request, tmp_path):
     fit = request.getfixturevalue(name)
     model = mnp.Model(fit._record.data, **{k: x for k, x in fit._record.layout.spec if k != "data"})
@@ -164,6 +166,7 @@ def test_the_posterior_is_near_the_maximum_and_leaves_out_people(name, request, 
     assert set(model.pymc_model.named_vars) >= set(loaded.idata["posterior"].data_vars)
 
 
+@pytest.mark.slow
 def test_choquet_classes_with_tastes_are_saved_drawn_and_reported(tmp_path):
     classes = mnp.Classes(2, shared=["spread"])
     random = mnp.Random({"scale": "lognormal"})

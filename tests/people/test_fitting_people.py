@@ -46,6 +46,7 @@ def test_a_random_cutoff_is_recovered_and_reported_in_its_units():
 
 
 @pytest.mark.parametrize("count", [2, 3])
+@pytest.mark.slow
 def test_classes_with_different_capacities_are_recovered_and_counted(count):
     model, truth = panels.capacities_by_class(3, count)
     found = mnp.compare_classes(model, range(1, count + 2), folds=None, effort=0.3)
@@ -59,6 +60,7 @@ def test_classes_with_different_capacities_are_recovered_and_counted(count):
     )
 
 
+@pytest.mark.slow
 def test_a_trait_sorts_people_into_classes():
     def utility(time, cost, person):
         age = 20.0 + np.arange(600).repeat(10)[:, None] % 7

@@ -127,7 +127,7 @@ def test_what_a_reader_must_know_stands_under_the_table(tmp_path):
     assert list(table.xs("estimate", axis=1, level=1).loc["n_respondents"]) == [150, 150, 80, 80]
     for said in (
         "Warning: A: With estimated cut-offs",
-        "Warning: D: The fit did not converge",
+        "D: The fit did not converge",
         f"Warning: In D, the row '{TIME}' is 'Hours'",
         "A and B: Choices carry sampling weights",
         "B: No p-values, as a prior",

@@ -52,8 +52,8 @@ def test_the_findings_tell_the_simulated_truth():
         ({"lower": {"interaction[cost+time]": -0.01}}, "complement"),
         ({"lower": {"shapley[cost]": np.nan}}, "matters most"),
         ({"lower": {"scale": 0.0}}, "matters most"),
-        ({"lower": {"shapley[time]": 0.0}}, "for time"),
-        ({"lower": {"cutoff[time:a]": 10.0}, "upper": {"cutoff[time:b]": 70.0}}, "for time"),
+        ({"lower": {"shapley[time]": 0.0}}, "that for time"),
+        ({"lower": {"cutoff[time:a]": 10.0}, "upper": {"cutoff[time:b]": 70.0}}, "that for time"),
         ({"lower": {"beta[kind=work:car]": -0.1}}, "rises"),
     ],
 )
@@ -147,6 +147,7 @@ CLIPPED = """() => {
 
 @pytest.mark.parametrize("width", [1280, 375])
 @pytest.mark.parametrize("name", ["two", "twelve"])
+@pytest.mark.slow
 def test_in_a_browser(browser, reports, name, width):
     page, events = browser.new_page(viewport={"width": width, "height": 800}), []
     for kind in ("console", "pageerror", "dialog"):

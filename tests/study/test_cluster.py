@@ -61,6 +61,7 @@ def cluster(tmp_path):
         yield client, workers
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_local_answers(
     cluster, model_file, straight, tmp_path
 ):

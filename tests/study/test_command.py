@@ -19,6 +19,7 @@ def is_alive(process):
         return False
 
 
+@pytest.mark.slow
 def test_killed_and_run_again_equals_a_straight_run(model_file, straight, tmp_path):
     options = [str(model_file), "--out", str(tmp_path), "--cores"]
     # Far more samples than it will reach, so that it is surely killed at work.
@@ -60,6 +61,7 @@ def test_several_designs_stand_side_by_side_and_failures_set_the_status(
     assert len(saved_fits(out / "rare")) == 6
 
 
+@pytest.mark.slow
 def test_bad_input_needs_no_pymc(model_file, straight):
     arguments = [str(model_file), "--seed", "1", "--out", str(straight)]
     done = subprocess.run(

@@ -83,6 +83,7 @@ INTERRUPT = {"nutpie": interrupt_nutpie, "pymc": interrupt_pymc}
 
 @pytest.mark.parametrize("sampler", INTERRUPT)
 @pytest.mark.parametrize(("chain", "step"), [(3, 58), (1, 2)])
+@pytest.mark.slow
 def test_the_finished_chains_are_kept_whole(model, monkeypatch, tmp_path, sampler, chain, step):
     whole = draws_of(model.sample(nuts_sampler=sampler, **SHORT))
     INTERRUPT[sampler](monkeypatch, chain, step)

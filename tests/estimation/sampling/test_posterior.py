@@ -112,6 +112,7 @@ def test_a_posterior_that_is_still_its_prior():
     assert [w for w in result.warnings if "The posterior of 'beta[noise]' is still its prior" in w]
 
 
+@pytest.mark.slow
 def test_the_default_run_goes_on_until_the_chains_agree(small, monkeypatch):
     from pm_mnpci.estimation.sampling import diagnostics
 
@@ -121,6 +122,7 @@ def test_the_default_run_goes_on_until_the_chains_agree(small, monkeypatch):
     assert model.sample(30, chains=2, tune=50, effort=0).idata.posterior.sizes["draw"] == 30
 
 
+@pytest.mark.slow
 def test_no_alternatives_variance_is_pushed_up_by_the_prior():
     data = mnp.ChoiceData.from_arrays(list("ABCDEF"), {"x": np.arange(12.0).reshape(2, 6)})
     prior = mnp.Model(data, covariance="full").sample_prior(draws=2000).prior["covariance"]

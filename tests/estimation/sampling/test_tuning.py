@@ -15,6 +15,7 @@ def test_a_normal_posteriors_covariance_is_found_from_two_stray_chains():
     np.testing.assert_allclose(found, covariance, rtol=0.02)
 
 
+@pytest.mark.slow
 def test_sampling_a_full_covariance_gives_its_stated_prior():
     data = cases.two_attributes(situations=50, alternatives=4)
     space = mnp.Model(data, covariance="full")._problem.space
@@ -23,5 +24,11 @@ def test_sampling_a_full_covariance_gives_its_stated_prior():
     on_diagonal = np.array([False, True, False, False, True])
     centre = independent[np.tril_indices(3)][1:]
     moves = np.where(on_diagonal, np.log(np.abs(factors / centre)), factors - centre)
-    assert moves.mean(axis=0) == pytest.approx(0, abs=0.08)
-    assert moves.std(axis=0) == pytest.approx(0.5, abs=0.06)
+    # The stated prior: normal moves, over each row's length to the power of its free directions.
+    normal = np.random.default_rng(0).normal(0, 0.5, (200_000, 5))
+    entries = np.where(on_diagonal, centre * np.exp(normal), centre + normal)
+    weights = 1 / (np.linalg.norm(entries[:, :2], axis=1) * (entries[:, 2:] ** 2).sum(axis=1))
+    mean = np.average(normal, axis=0, weights=weights)
+    variance = np.average((normal - mean) ** 2, axis=0, weights=weights)
+    assert moves.mean(axis=0) == pytest.approx(mean, abs=0.08)
+    assert moves.std(axis=0) == pytest.approx(np.sqrt(variance), abs=0.06)

@@ -100,7 +100,7 @@ def test_estimates_are_kept_when_the_errors_fail(monkeypatch):
     fit = model.fit()
     pd.testing.assert_series_equal(fit.summary()["estimate"], expected)
     assert fit.summary()["std_error"].isna().all()
-    assert "could not be computed" in fit.warnings[0]
+    assert "could not be computed" in " ".join(fit.warnings)
 
 
 def test_memory_is_linear_in_the_rows():

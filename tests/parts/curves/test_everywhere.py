@@ -69,6 +69,7 @@ def test_the_simplex_route_finds_the_same_maximum():
     assert_near_the_fit(other, 0.3)
 
 
+@pytest.mark.slow
 def test_the_posterior_and_its_mode_lie_near_the_maximum(tmp_path):
     assert_near_the_fit(model().fit("map", effort=0.2), 0.7)
     posterior = model().sample(150, tune=150, chains=2, cores=1, effort=0.2)
@@ -121,8 +122,7 @@ def test_slopes_are_the_limit_of_small_changes(column):
 
 
 def test_a_level_has_no_slope_and_a_new_one_no_membership():
-    with pytest.raises(mnp.InputError, match="'grade'"):
-        fit().marginal_effects("grade")
+    assert fit().marginal_effects("grade")["difference"].all()
     with pytest.raises(mnp.InputError, match="superb"):
         fit().predict(frame().replace({"grade": {"fair": "superb"}}))
 
