@@ -38,7 +38,7 @@ def _ours(title: str, model: mnp.Model) -> float:
     """The error is that of the printed log-likelihood, against 8,192 points."""
     elapsed, fit = seconds(model.fit, 3), model.fit()
     error = abs(fit.log_likelihood - model.log_likelihood(fit.summary()["estimate"]))
-    points = fit.to_dict()["assumed"]["integration"].partition(",")[0]
+    points = fit.to_dict()["assumed"]["integration"].partition(", ")[0]
     print(f"  {title}: {elapsed:.2f} s, {fit.log_likelihood:.2f}, error {error:.2f}, {points}")
     return elapsed
 

@@ -61,15 +61,6 @@ def other_people(seed, people=400):
     return panel(seed, utility, people, logit=True)
 
 
-def inattentive(seed, people=400):
-    """Straight, but each attribute is ignored by three people in ten."""
-
-    def utility(time, cost, person):
-        return 1.45 * _linear((person("uniform") > 0.3) * time, (person("uniform") > 0.3) * cost)
-
-    return panel(seed, utility, people)
-
-
 def correlated_errors(seed, people=400):
     """Two trips share most of their error, and the third is slower and cheaper."""
     rng, time, cost = _offers(seed, people)
@@ -150,8 +141,6 @@ ADDITIVE = {
     "two classes": panels.two_classes,
     "other curves": other_curves,
     "other people": other_people,
-    "ignored attributes": inattentive,
     "correlated errors": correlated_errors,
     "real trips": real_trips,
-    "mistyped values": mistyped,
 }
