@@ -8,6 +8,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import partial
 
+from numpy.linalg import LinAlgError
+
 from pm_mnpci.challenge import rival_specs as specs
 from pm_mnpci.challenge.rival_fits import Fit, Fitter
 from pm_mnpci.challenge.rival_specs import Shapes
@@ -30,7 +32,7 @@ def key_of(spec: Spec) -> str:
 def _attempt(fitter: Fitter, task: tuple[Spec, Fit]) -> Fit | str:
     try:
         return fitter(*task)
-    except InputError as error:
+    except (InputError, LinAlgError) as error:
         return str(error)
 
 

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from numpy.linalg import LinAlgError
 from scipy import stats
 
 from pm_mnpci.challenge import rival_specs as specs
@@ -20,8 +21,10 @@ def checked(record: Record) -> Record:
         return record
     try:
         value, count = _plain_fit(record)
-    except (InputError, KeyboardInterrupt):  # the fit itself stands, and stays unchallenged
+    except KeyboardInterrupt:  # the fit itself stands, and stays unchallenged
         return record
+    except (InputError, LinAlgError) as error:
+        return _warned(record, f"The quick check against a plain model could not be made. {error}")
     effect = record.weights(record.own_data("the quick check")).design_effect
     chance = stats.chi2.isf(0.05, max(facts.n_parameters - count, 1)) / 2
     if not facts.log_likelihood - value <= chance * effect:
@@ -33,7 +36,11 @@ def checked(record: Record) -> Record:
         f"{facts.log_likelihood:.1f} with {facts.n_parameters}. Do not report the "
         f"{' or '.join(sorted(kinds, reverse=True))} unless `mnpci challenge` supports them."
     )
-    facts = facts.replace(warnings=(*facts.warnings, warning))
+    return _warned(record, warning)
+
+
+def _warned(record: Record, warning: str) -> Record:
+    facts = record.facts.replace(warnings=(*record.facts.warnings, warning))
     return replace(record, estimate=replace(record.estimate, facts=facts))
 
 

@@ -6,6 +6,7 @@ from enum import Enum, auto
 
 import numpy as np
 from numpy import ndarray
+from numpy.linalg import LinAlgError
 from scipy import stats
 
 from pm_mnpci.challenge import rival_specs as specs
@@ -215,5 +216,5 @@ def try_claim(contest: Contest, task: tuple[Claim, int]) -> Outcome:
     try:
         evidence = trial.evidence()
         return Outcome(evidence, None if evidence.passed else trial.in_own_model(), trial.fits)
-    except InputError as error:
+    except (InputError, LinAlgError) as error:
         return Outcome(str(error), None, trial.fits)

@@ -75,8 +75,11 @@ def _row(
     verdict, reason = wording.verdict(claim, outcome)
     if isinstance(found := outcome.evidence, Evidence):
         figures = found.having.figure(claim.name).estimate, found.statistic, found.threshold
-    if verdict == SUPPORTED and PEOPLE in contest.untried:
-        reason += f" People who differ were not ruled out. {contest.untried[PEOPLE]}"
+    for rivals, cause in contest.untried.items() if verdict == SUPPORTED else ():
+        gap = (
+            "People who differ were not ruled out" if rivals == PEOPLE else "A rival was not tried"
+        )
+        reason += f" {gap}. {cause}"
     return claim.estimate, verdict == SUPPORTED, verdict, reason, *figures
 
 

@@ -192,6 +192,15 @@ def test_a_model_without_findings_is_refused():
         fit.challenge()
 
 
+def test_a_failed_quick_check_does_not_cost_the_fit(monkeypatch):
+    def singular(*arguments):
+        raise np.linalg.LinAlgError("Singular matrix.")
+
+    monkeypatch.setattr("pm_mnpci.challenge.quick_check.highest", singular)
+    fit = mnp.Model(worlds.logarithms(0, people=20), choquet=choquet(RAMPS)).fit(**QUICK)
+    assert fit.converged and "could not be made. Singular" in fit.warnings[-1]
+
+
 def test_an_origin_shifts_a_power():
     data = worlds.logarithms(0, people=5)
     time, low, high = data.numeric("time"), 10.0, 80.0
