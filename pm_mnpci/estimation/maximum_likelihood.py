@@ -88,9 +88,13 @@ def _add_errors(
     known: _Uncertainty, problem: Problem, found: Maximum, kind: str, seed: int, runner: Runner
 ) -> None:
     runner.progress.begin("Standard errors")
-    # Errors need fewer digits than estimates do.
+    # Errors need fewer digits than estimates do, unless some person's integral is then rough.
     rule = found.objective.likelihood.rule
     objective = found.objective.on(rule=replace(rule, points=min(rule.points, _POINTS_FOR_ERRORS)))
+    if rule.points > _POINTS_FOR_ERRORS and any(
+        fit_warnings.about_points(objective.likelihood, found.parameters)
+    ):
+        objective = found.objective
     try:
         clusters = objective.likelihood.clusters if kind == "cluster" else None
         spread = standard_errors.spread(objective, found.parameters, kind, clusters)

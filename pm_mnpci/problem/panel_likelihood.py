@@ -14,6 +14,8 @@ from pm_mnpci.kernels.integration import Plan
 from pm_mnpci.problem.likelihood import Likelihood, PullBack
 from pm_mnpci.problem.panel import Panel, Placement, Visit, effective_number, first_rows
 
+_ROUGH = 0.05  # of the usual number of points that count
+
 
 class Posterior(NamedTuple):
     """Who each person may be within one class, given their choices."""
@@ -76,6 +78,9 @@ class PeopleLikelihood(Likelihood):
         weights = self.term_weights
         gaps = self.scores(parameters) - self.shifted(1).scores(parameters)
         gaps /= np.sqrt(2 * np.where(weights > 0, weights, 1.0))[:, None]
+        # In a flat direction all people's scores are noise. One rough integral does not show that.
+        effective = self.effective_points(parameters)
+        gaps = gaps[effective > _ROUGH * np.median(effective)]
         return gaps.T @ gaps
 
 
