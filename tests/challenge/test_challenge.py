@@ -2,7 +2,8 @@
 
 import json
 import re
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from multiprocessing import get_context
 
 import numpy as np
 import pandas as pd
@@ -114,6 +115,8 @@ def test_cores_and_executors_agree_and_the_outcome_is_saved(true, tmp_path):
         public.challenge(seed=1)
     pd.testing.assert_frame_equal(true.challenge(seed=0, cores=1), table)
     pd.testing.assert_frame_equal(true.challenge(seed=0, executor=ThreadPoolExecutor(2)), table)
+    with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
+        pd.testing.assert_frame_equal(true.challenge(seed=0, executor=pool), table)
 
 
 @pytest.mark.parametrize("method", ["map", "nuts"])

@@ -22,18 +22,14 @@ _SINGULAR = 0.01
 _SECTION = "Covariance of the error differences against the base"
 
 
+def _pair(label: str) -> list[str]:
+    """Not a lambda, which could not be sent to another process."""
+    return sorted(label.split(","))
+
+
 class ErrorCovariance(Errors):
     title = "covariance"
-    kinds = (
-        Kind(
-            "covariance",
-            50,
-            _SECTION,
-            "element",
-            "covariance",
-            members=lambda x: sorted(x.split(",")),
-        ),
-    )
+    kinds = (Kind("covariance", 50, _SECTION, "element", "covariance", members=_pair),)
 
     @staticmethod
     def belongs(spec: Spec) -> bool:
