@@ -93,7 +93,7 @@ def assert_stated_estimates(page, fit):
     rows = re.findall(r"^\| `(\w+\[.+?\])` \| (-?[\d.]+) ", page, re.MULTILINE)
     found = fit.summary().loc[[name for name, _ in rows], "estimate"]
     assert rows
-    assert list(found) == pytest.approx([float(stated) for _, stated in rows], rel=0.03, abs=0.03)
+    assert list(found) == pytest.approx([float(stated) for _, stated in rows], rel=0.03, abs=0.02)
 
 
 @pytest.mark.slow

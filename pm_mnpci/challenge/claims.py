@@ -6,10 +6,10 @@ from itertools import compress
 import numpy as np
 from numpy import ndarray
 
+from pm_mnpci.data import ChoiceData
 from pm_mnpci.errors import InputError
 from pm_mnpci.parts.capacities.groups import Capacities
 from pm_mnpci.parts.memberships.attributes import Memberships
-from pm_mnpci.parts.shared.design import Design
 from pm_mnpci.parts.shared.kinds import FIXED, class_of, in_class, without_class
 from pm_mnpci.problem.layout import Layout
 from pm_mnpci.problem.space import Space
@@ -61,6 +61,10 @@ def claims_of(record: Record) -> list[Claim]:
     ]
 
 
+def kinds_in_words(claims: list[Claim]) -> list[str]:
+    return sorted({"cut-offs" if x.is_cutoff else "interactions" for x in claims}, reverse=True)
+
+
 def claims_in(space: Space) -> list[str]:
     """The names of those that a fit will make."""
     about = _subjects(space.layout)
@@ -81,9 +85,11 @@ def check_count(count: int) -> None:
         )
 
 
-def shares_beyond(layout: Layout, values: ndarray, design: Design) -> dict[str, float]:
+def shares_beyond(layout: Layout, values: ndarray, data: ChoiceData) -> dict[str, float]:
     """By cut-off, the share of the values on offer that lie on its flat side."""
-    part, shares = layout.part(Memberships), {}
+    if not (part := layout.part(Memberships)).sets:
+        return {}
+    design, shares = layout.design(data), {}
     for c, at in enumerate(layout.class_positions):
         for point in part.thresholds(values[at], lambda: design):
             where = point.alternatives

@@ -7,7 +7,7 @@ from numpy.linalg import LinAlgError
 from scipy import stats
 
 from pm_mnpci.challenge import rival_specs as specs
-from pm_mnpci.challenge.claims import claims_of
+from pm_mnpci.challenge.claims import claims_of, kinds_in_words
 from pm_mnpci.challenge.rival_fits import Fit, Fitter, accurate_value, highest
 from pm_mnpci.errors import InputError
 from pm_mnpci.problem.problem import Problem
@@ -29,12 +29,11 @@ def checked(record: Record) -> Record:
     chance = stats.chi2.isf(0.05, max(facts.n_parameters - count, 1)) / 2
     if not facts.log_likelihood - value <= chance * effect:
         return record
-    kinds = {("interactions", "cut-offs")[x.is_cutoff] for x in claims}
     warning = (
         f"A plain model fits as well: additive, with a power of each attribute and no cut-offs, it "
         f"has a log-likelihood of {value:.1f} with {count} parameters, against "
         f"{facts.log_likelihood:.1f} with {facts.n_parameters}. Do not report the "
-        f"{' or '.join(sorted(kinds, reverse=True))} unless `mnpci challenge` supports them."
+        f"{' or '.join(kinds_in_words(claims))} unless `mnpci challenge` supports them."
     )
     return _warned(record, warning)
 

@@ -81,7 +81,7 @@ class Wording:
                 f"without it ({_ratio(own)})."
             )
         if found.test is not Test.NEEDED:
-            return self._otherwise(claim, found)
+            return self._otherwise(claim, found, rival)
         if found.statistic >= _TRIFLING and _cannot_tell(claim, found):
             return TOO_LITTLE, (
                 f"Too little data to tell: {rival} fits better with it, but by no more than chance "
@@ -90,7 +90,7 @@ class Wording:
         well = "as well" if found.statistic < _TRIFLING else "nearly as well"
         return EXPLAINED, f"{_capital(rival)} fits {well} without it ({_ratio(found)})."
 
-    def _otherwise(self, claim: Claim, found: Evidence) -> tuple[str, str]:
+    def _otherwise(self, claim: Claim, found: Evidence, rival: str) -> tuple[str, str]:
         model = self.model(found.having, claim.attributes)
         now = found.having.figure(claim.name).estimate
         match found.test:
@@ -104,12 +104,12 @@ class Wording:
                 )
             case Test.FLAT_BEYOND:
                 return EXPLAINED, (
-                    f"{_capital(self.model(found.lacking, claim.attributes))} goes on beyond it, "
+                    f"{_capital(rival)} goes on beyond it, "
                     f"by {found.statistic:.1f} standard errors."
                 )
             case Test.SHARP:
                 return EXPLAINED, (
-                    f"{_capital(self.model(found.lacking, claim.attributes))}, which levels off "
+                    f"{_capital(rival)}, which levels off "
                     f"gradually, fits better than one that stops there ({_both(found)})."
                 )
             case Test.OTHER_MAXIMUM:
@@ -118,7 +118,6 @@ class Wording:
                     f"Too little data to tell: {model} has another maximum, where it is "
                     f"{other:.2f} ({_ratio(found)})."
                 )
-        rival = self.model(found.lacking, claim.attributes)
         if found.statistic > found.threshold / 2:
             return TOO_LITTLE, (
                 f"Too little data to tell: without the extreme values, {rival} fits better with "

@@ -26,6 +26,7 @@ from pm_mnpci.parts.tastes.random_parameters import RandomParameters
 from pm_mnpci.problem.layout import Layout
 from pm_mnpci.problem.likelihood import Likelihood
 from pm_mnpci.problem.problem import Problem
+from pm_mnpci.problem.space import Space
 from pm_mnpci.spec.specification import Spec
 
 _CLIMBING_POINTS, _JUDGING_POINTS = 32, 256
@@ -111,7 +112,7 @@ class Fitter:
         layout, at, values = problem.layout, best.parameters, space.values(best.parameters)
         return Fit(
             spec, layout, values, value, space.n_free, _figures(likelihood, at),
-            shares_beyond(layout, values, layout.design(self.data)), _differing(likelihood, at),
+            shares_beyond(layout, values, self.data), _differing(likelihood, at),
             space.rugged,
         )  # fmt: skip
 
@@ -123,27 +124,38 @@ class Fitter:
                 space.parameters(layout.carried_over(parent.layout, parent.values))
             )
             return [space.fresh_start(base, rng) for _ in range(_SPLITS)]
-        values, known = space.values(space.neutral), self.given.named | parent.named
-        for at, name in enumerate(layout.names):
-            names = name, without_class(name), in_class(name, 0)
-            source = parent.named if any(x in parent.layout.names for x in names) else known
-            values[at] = next((source[x] for x in names if x in source), values[at])
-        start, before = space.nearest(space.parameters(values)), attributes_of(parent.spec)
-        for bend in (x for x in layout.part(Bends).powers if x.attribute != before[x.name]):
-            candidates = np.tile(start, (1 + len(_POWERS), 1))
-            candidates[1:, layout.class_positions[:, bend.positions[0]]] = np.array(_POWERS)[
-                :, None
-            ]
-            start = max(map(space.nearest, candidates), key=partial(_rough_value, likelihood))
-        if not (new := [x for x in layout.part(Memberships).sets if not before[x.name].points]):
+        start = _with_best_powers(likelihood, self._by_name(space, parent), parent.spec)
+        before = attributes_of(parent.spec)
+        new = [
+            p
+            for x in layout.part(Memberships).sets
+            if not before[x.name].points
+            for p in x.positions
+        ]
+        if not new:
             return [start]
         # New cut-offs also start near the parent's anchors, where its other values suit them.
-        wide, points = (
-            start.copy(),
-            layout.class_positions[:, [p for x in new for p in x.positions]],
-        )
+        wide, points = start.copy(), layout.class_positions[:, new]
         wide[points] = space.neutral[points]
         return [start, space.nearest(wide)]
+
+    def _by_name(self, space: Space, parent: Fit) -> ndarray:
+        values, sources = space.values(space.neutral), (parent.named, self.given.named)
+        for at, name in enumerate(space.layout.names):
+            names = name, without_class(name), in_class(name, 0)
+            values[at] = next((own[x] for own in sources for x in names if x in own), values[at])
+        return space.nearest(space.parameters(values))
+
+
+def _with_best_powers(likelihood: Likelihood, start: ndarray, parent: Spec) -> ndarray:
+    """For each attribute whose shape is not the parent's."""
+    space, before = likelihood.space, attributes_of(parent)
+    for bend in (x for x in space.layout.part(Bends).powers if x.attribute != before[x.name]):
+        candidates = np.tile(start, (1 + len(_POWERS), 1))
+        at = space.layout.class_positions[:, bend.positions[0]]
+        candidates[1:, at] = np.array(_POWERS)[:, None]
+        start = max(map(space.nearest, candidates), key=partial(_rough_value, likelihood))
+    return start
 
 
 def _rough_value(likelihood: Likelihood, parameters: ndarray) -> float:

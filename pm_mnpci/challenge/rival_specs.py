@@ -7,7 +7,8 @@ import numpy as np
 from pm_mnpci.data import ChoiceData
 from pm_mnpci.errors import InputError
 from pm_mnpci.parts.curves.bends import Bends
-from pm_mnpci.parts.shared.kinds import kind_of, label_of
+from pm_mnpci.parts.shared.columns import values_on_offer
+from pm_mnpci.parts.shared.kinds import kind_of, label_of, tight
 from pm_mnpci.problem.layout import Layout
 from pm_mnpci.problem.quantities import Quantities
 from pm_mnpci.record.record import Record
@@ -108,7 +109,7 @@ def shapes_of(spec: Spec, layout: Layout, data: ChoiceData) -> dict[str, Shapes]
     for name, own in attributes_of(spec).items():
         where, values = layout.encoding.positions(layout.encoding.applies[name]), np.empty(0)
         if own.shape != "ordered":
-            values = data.numeric(name, where)[:, where][data.available[:, where]]
+            values = values_on_offer(data, name, where)
         found[name] = Shapes(own, where, values)
     return found
 
@@ -117,9 +118,9 @@ def with_tastes(spec: Spec, coefficients: Iterable[str]) -> Spec:
     """Every attribute's taste, and these coefficients. A scale stands in for many correlations."""
     tastes = {f"taste[{name}]": "lognormal" for name in attributes_of(spec)}
     laws: dict[str, str] = dict(spec.random.parameters) if spec.random else {}
-    held = {name.replace(" ", "").casefold() for name in laws}
+    held = set(map(tight, laws))
     added = tastes | dict.fromkeys(coefficients, "normal")
-    laws |= {name: x for name, x in added.items() if name.replace(" ", "").casefold() not in held}
+    laws |= {name: x for name, x in added.items() if tight(name) not in held}
     correlated = len(laws) <= _MOST_CORRELATED or bool(spec.random and spec.random.correlated)
     if not correlated and len(tastes) > 1:
         laws.setdefault("scale", "lognormal")

@@ -16,6 +16,7 @@ from pm_mnpci.challenge.rival_fits import Fit
 from pm_mnpci.errors import InputError
 from pm_mnpci.estimation.search.multistart import SAME_VALUE
 from pm_mnpci.parts.curves.bends import Bends
+from pm_mnpci.parts.shared.columns import values_on_offer
 from pm_mnpci.spec.shapes import Attribute
 from pm_mnpci.spec.specification import Spec
 
@@ -170,7 +171,7 @@ class Trial:
         claim, data, where = self.claim, self.contest.fitter.data, list(self.claim.alternatives)
         (name,), point = claim.attributes, having.figure(claim.name).estimate
         shapes = self.contest.shapes[name]
-        past = claim.side * (data.numeric(name, where)[:, where][data.available[:, where]] - point)
+        past = claim.side * (values_on_offer(data, name, where) - point)
         if not shapes.monotone or shapes.own.by or not past.min() < 0 < past.max():
             return
         within = np.quantile(past[past < 0], [0.03, 0.2, 0.5, 0.8])

@@ -36,7 +36,7 @@ _COLUMNS = {
 def challenge(record: Record, seed: int, runner: Runner) -> dict[str, pd.DataFrame]:
     check_count(len(claims := claims_of(record)))
     layout, values, data = record.layout, record.estimate.values, record.own_data("a challenge")
-    beyond, given = shares_beyond(layout, values, layout.design(data)), specs.as_given(record)
+    beyond, given = shares_beyond(layout, values, data), specs.as_given(record)
     start = Fit(given, layout, values, np.nan, record.facts.n_parameters, beyond=beyond)
     contest = Contest(
         Fitter(data, start, seed), given, specs.shapes_of(given, layout, data),

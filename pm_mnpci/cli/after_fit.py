@@ -2,7 +2,7 @@
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -19,9 +19,6 @@ from pm_mnpci.cli.saved_results import (
 )
 from pm_mnpci.errors import InputError
 from pm_mnpci.record.safe_writing import check_writable
-
-if TYPE_CHECKING:
-    pass
 
 
 def predict(

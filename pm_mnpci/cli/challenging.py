@@ -8,7 +8,7 @@ import typer
 from pm_mnpci.cli.arguments import Cores, ResultFile, TableFile
 from pm_mnpci.cli.messages import note, timed
 from pm_mnpci.cli.out_folder import RESULT, SUMMARY, write_results
-from pm_mnpci.cli.saved_results import check_out, finish, load_result
+from pm_mnpci.cli.saved_results import check_out, finish, load_result, result_path
 from pm_mnpci.errors import InputError
 from pm_mnpci.execution.interrupts import finishing
 from pm_mnpci.record.safe_writing import check_writable
@@ -53,7 +53,7 @@ def challenge(
                 result.winning_model(winner)
                 note(f"Wrote {winner}.")
             if save:
-                note(_saved(result, result_file / RESULT if result_file.is_dir() else result_file))
+                note(_saved(result, result_path(result_file)))
     finish(table, out, result)
 
 

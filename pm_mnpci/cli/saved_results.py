@@ -18,9 +18,13 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-def load_result(file: Path, labels: Path | None = None) -> "mnp.Result":
+def result_path(file: Path) -> Path:
     """A folder stands for the result in it."""
-    saved = file / RESULT if file.is_dir() else file
+    return file / RESULT if file.is_dir() else file
+
+
+def load_result(file: Path, labels: Path | None = None) -> "mnp.Result":
+    saved = result_path(file)
     result = mnp.load(saved)
     if remark := remark_on(saved):
         note(f"Warning: {remark}")

@@ -1,6 +1,5 @@
 """Everything that is reported, as linear functions of the layout's values."""
 
-import re
 from collections.abc import Mapping
 from typing import TypeVar
 
@@ -9,7 +8,7 @@ from numpy import ndarray
 
 from pm_mnpci.errors import InputError, unknown
 from pm_mnpci.parts import KINDS
-from pm_mnpci.parts.shared.kinds import Kind, class_of, kind_of, label_of, without_class
+from pm_mnpci.parts.shared.kinds import Kind, class_of, kind_of, label_of, tight, without_class
 from pm_mnpci.problem.layout import Layout
 
 T = TypeVar("T")
@@ -64,8 +63,8 @@ class Quantities:
 
 
 def _loosely(name: str) -> tuple[str, ...]:
-    tight = re.sub(r"\s", "", name).casefold()
-    kind = KINDS.get(kind_of(tight))
+    name = tight(name)
+    kind = KINDS.get(kind_of(name))
     if kind is None or kind.members is None:
-        return (tight,)
-    return kind.name, str(class_of(tight)), *kind.members(label_of(without_class(tight)))
+        return (name,)
+    return kind.name, str(class_of(name)), *kind.members(label_of(without_class(name)))

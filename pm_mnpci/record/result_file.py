@@ -59,9 +59,7 @@ def save(record: Record, path: PathLike, with_data: bool = True) -> None:
 
 
 def _fit_dataset(record: Record) -> xr.Dataset:
-    layout, estimate, spec = record.layout, record.estimate, record.layout.spec
-    # Paths belong to the machine that made the fit, and nothing here needs them.
-    spec = spec.replace(simulation=None, data=spec.data and spec.data.replace(file=None))
+    layout, estimate, spec = record.layout, record.estimate, record.layout.spec.without_paths()
     described = {
         "specification": spec.model_dump(mode="json"),
         "encoding": layout.encoding.model_dump(mode="json"),

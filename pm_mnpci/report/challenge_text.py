@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from pm_mnpci.challenge.claims import RIVALS, VERDICTS, WINNER, claims_of
+from pm_mnpci.challenge.claims import RIVALS, VERDICTS, WINNER, claims_of, kinds_in_words
 from pm_mnpci.record.record import Record
 
 HOW = "Run `mnpci challenge RESULT.nc`, or `fit.challenge()`, before you report one."
@@ -20,11 +20,11 @@ def rivals(record: Record) -> pd.DataFrame:
 
 def unchallenged(record: Record) -> str:
     """Empty if there is nothing to challenge, or it has been."""
-    kinds = {"cut-offs" if x.is_cutoff else "interactions" for x in claims_of(record)}
+    kinds = kinds_in_words(claims_of(record))
     if not kinds or VERDICTS in record.kept:
         return ""
     return (
-        f"The {' and '.join(sorted(kinds, reverse=True))} are unchallenged. They are estimates "
+        f"The {' and '.join(kinds)} are unchallenged. They are estimates "
         f"under this model, and curved utility or people who differ can produce them. {HOW}"
     )
 

@@ -9,6 +9,7 @@ from pm_mnpci.challenge.claims import EXPLAINED, OUTSIDE
 from pm_mnpci.parts.capacities.groups import Group
 from pm_mnpci.parts.curves.bends import Bends
 from pm_mnpci.parts.memberships.attributes import CutoffSet, Memberships
+from pm_mnpci.parts.shared.columns import values_on_offer
 from pm_mnpci.parts.shared.kinds import FIXED, ON_BOUND
 from pm_mnpci.record.record import Record
 from pm_mnpci.report.capacity_plots import of_group
@@ -96,8 +97,7 @@ def _points(
     """Those that a challenge settled, and those whose whole interval has observations beyond it."""
     low, high = record.layout.encoding.ranges[cutoffs.name]
     if record.data is not None:
-        where = list(cutoffs.alternatives)
-        seen = record.data.numeric(cutoffs.name, where)[:, where][record.data.available[:, where]]
+        seen = values_on_offer(record.data, cutoffs.name, cutoffs.alternatives)
         low, high = seen.min(), seen.max()
     margin, falls = _EDGE * (high - low), record.layout.part(Bends).falls
     shape = (

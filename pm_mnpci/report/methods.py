@@ -200,7 +200,7 @@ def challenged(record: Record) -> Iterator[str]:
     if (table := challenge_text.verdicts(record)) is None:
         if challenge_text.unchallenged(record):
             yield "No interaction or cut-off was tried against rival explanations."
-    elif len(table):
+    else:
         held = [record.label.parameter(x, False) for x in table.index[table["supported"]]]
         yield (
             "Interactions and cut-offs were tried against rival explanations, such as smooth "

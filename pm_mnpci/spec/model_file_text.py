@@ -12,8 +12,7 @@ _INLINE = 3
 
 def model_file_text(spec: Spec, heading: str) -> str:
     """Without defaults, and without the data's path, which belongs to one machine."""
-    spec = spec.replace(simulation=None, data=spec.data and spec.data.replace(file=None))
-    settings = spec.model_dump(mode="json", exclude_defaults=True)
+    settings = spec.without_paths().model_dump(mode="json", exclude_defaults=True)
     if specific := settings.get("linear", {}).get("specific"):
         settings["linear"]["specific"] = {k: "all" if x is None else x for k, x in specific.items()}
     return "\n".join([*comment(heading), *_lines(settings, ())]) + "\n"

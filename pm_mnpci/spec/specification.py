@@ -111,6 +111,10 @@ class Spec(Frozen):
         implied = "counts" if self.estimation.errors in ("hessian", "opg") else "sampling"
         return self.data.weight_kind or implied
 
+    def without_paths(self) -> Self:
+        """They belong to the machine that made a fit. `[simulation]` goes too."""
+        return self.replace(simulation=None, data=self.data and self.data.replace(file=None))
+
     @classmethod
     def from_file(cls, path: str | os.PathLike[str]) -> Self:
         settings = read_toml(path)

@@ -119,9 +119,7 @@ BEST_KNOWN = [
 ]
 
 
-@pytest.mark.parametrize(
-    "seed", [0, *(pytest.param(s, marks=pytest.mark.slow) for s in range(1, 5))]
-)
+@pytest.mark.parametrize("seed", range(5))
 @pytest.mark.parametrize(("name", "file", "best"), BEST_KNOWN)
 @pytest.mark.slow
 def test_best_choquet_fits_known(shared_data, name, file, best, seed):

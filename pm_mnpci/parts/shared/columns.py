@@ -74,3 +74,7 @@ def collinear(gram: ndarray) -> ndarray:
     lengths[lengths == 0] = 1.0
     values, vectors = np.linalg.eigh(gram / np.outer(lengths, lengths))
     return (np.abs(vectors[:, values < 1e-11]) > 1e-5).any(axis=1)
+
+
+def values_on_offer(data: ChoiceData, column: str, where: list[int]) -> ndarray:
+    return data.numeric(column, where)[:, where][data.available[:, where]]

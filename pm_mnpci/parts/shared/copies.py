@@ -1,6 +1,5 @@
 """With latent classes, the other parts several times over, and the part that weighs those."""
 
-import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -11,7 +10,7 @@ from pm_mnpci.errors import InputError, unknown
 from pm_mnpci.parts.shared.columns import Use
 from pm_mnpci.parts.shared.design import Design
 from pm_mnpci.parts.shared.interface import Errors, Part
-from pm_mnpci.parts.shared.kinds import Quantity, in_class, kind_of
+from pm_mnpci.parts.shared.kinds import Quantity, in_class, kind_of, tight
 from pm_mnpci.spec.encoding import Encoding
 from pm_mnpci.spec.specification import Spec
 
@@ -49,14 +48,14 @@ class Copies(Part):
 
     def _meant_by(self, name: str) -> list[int]:
         """A kind, or a name. One without its levels or alternatives means them all."""
-        wanted, known = _tight(name), self._quantities
+        wanted, known = tight(name), self._quantities
         kinds = {kind_of(x.name) for x in known}
         if wanted in kinds:
             own = [x for x in known if wanted in (kind_of(x.name), kind_of(x.name).split("_")[0])]
             return [at for x in own for at in x.positions]
         stems = tuple(wanted.removesuffix("]") + mark for mark in "=:")
-        own = [x for x in known if _tight(x.name) == wanted]
-        own = own or [x for x in known if _tight(x.name).startswith(stems)]
+        own = [x for x in known if tight(x.name) == wanted]
+        own = own or [x for x in known if tight(x.name).startswith(stems)]
         if not own:
             valid = [*sorted(kinds), *(x.name for x in known)]
             raise InputError(f"{_CONTEXT}: {unknown('parameter or kind', name, valid)}")
@@ -125,10 +124,6 @@ class Shares(Part):
     def carry_from(self, simpler: "Shares | None", values: ndarray, carried: ndarray) -> None:
         """From a model of as many classes, or of one fewer, whose first class then is split."""
         raise NotImplementedError
-
-
-def _tight(name: str) -> str:
-    return re.sub(r"\s", "", name).casefold()
 
 
 def _without_zeros(quantity: Quantity) -> Quantity:

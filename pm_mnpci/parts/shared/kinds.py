@@ -40,6 +40,11 @@ class Quantity(NamedTuple):
     logarithmic: bool = False  # whether its Wald interval is made on the log scale
 
 
+def tight(name: str) -> str:
+    """A name as users may type it: in any case, and with any spacing."""
+    return re.sub(r"\s", "", name).casefold()
+
+
 def kind_of(name: str) -> str:
     return without_class(name).partition("[")[0]
 

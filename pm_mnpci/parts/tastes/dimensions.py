@@ -1,6 +1,5 @@
 """What can differ between people, and what the names in `[random.parameters]` refer to."""
 
-import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -8,7 +7,7 @@ from pm_mnpci.errors import InputError, listing, unknown
 from pm_mnpci.parts.capacities.groups import Capacities
 from pm_mnpci.parts.linear.terms import LinearTerms
 from pm_mnpci.parts.memberships.attributes import Memberships
-from pm_mnpci.parts.shared.kinds import kind_of, label_of
+from pm_mnpci.parts.shared.kinds import kind_of, label_of, tight
 from pm_mnpci.spec import limits
 
 _CONTEXT = "random.parameters"
@@ -58,18 +57,14 @@ def named(wanted: Mapping[str, str], known: list[Dimension]) -> list[Dimension]:
     return found
 
 
-def _tight(name: str) -> str:
-    return re.sub(r"\s", "", name).casefold()
-
-
 def _matches(name: str, known: list[Dimension]) -> list[Dimension]:
     """A name without its levels or alternatives means them all."""
-    for same in (str, _tight):
+    for same in (str, tight):
         if exact := [x for x in known if same(x.name) == same(name)]:
             return exact[:1]
-    stem = _tight(name).removesuffix("]")
+    stem = tight(name).removesuffix("]")
     beginnings = (f"{stem}=", f"{stem}:") if "[" in stem else (f"{stem}[",)
-    family = [x for x in known if _tight(x.name).startswith(beginnings)]
+    family = [x for x in known if tight(x.name).startswith(beginnings)]
     if not family:
         taste = f"taste[{label_of(name)}]"
         hint = f' For a Choquet attribute, write "{taste}".' * any(x.name == taste for x in known)
