@@ -20,7 +20,7 @@ from tests.reference import finite_differences
 
 KINDS = [
     (g, k, prior)
-    for g, k in [(2, 2), (3, 1), (3, 3), (4, 2), (4, 3), (5, 5)]
+    for g, k in [(2, 2), (3, 1), (3, 3), (4, 2), (4, 3), (5, 2), (5, 5)]
     for prior in ("wide", "uniform")
 ]
 cached_map = cache(capacity_map)
@@ -62,15 +62,33 @@ def test_the_papers_capacities_survive_the_round_trip(values, prior):
     np.testing.assert_allclose(to_capacity @ back, values, atol=1e-8)
 
 
-def test_the_default_prior_is_wide_and_treats_attributes_alike():
-    mapping, rng, sets = cached_map(6, 6, "wide"), np.random.default_rng(0), subsets(6)
-    to_indices, z = rows.interaction_rows(sets, sets), rng.normal(size=62)
-    masses, swapped = mapping(z)[0], [sets.index(tuple(sorted(5 - g for g in s))) for s in sets]
-    assert mapping(mapping.inverse(masses[swapped]))[1] == pytest.approx(mapping(z)[1])
-    # The log-density of the Shapley values' logits under Dirichlet(1) is the sum of their logs.
-    other = np.r_[3 * z[:5], z[5:]]
-    logs = [np.log((to_indices @ mapping(x)[0])[:6]).sum() for x in (z, other)]
-    assert mapping(z)[1] - mapping(other)[1] == pytest.approx(logs[0] - logs[1])
+@pytest.mark.parametrize(("count", "concentration"), [(4, 1), (6, 1.5)])
+def test_the_default_prior_is_dirichlet_and_treats_attributes_alike(count, concentration):
+    mapping, sets = cached_map(count, count, "wide"), subsets(count)
+    to_indices = rows.interaction_rows(sets, sets)
+    z = np.random.default_rng(0).normal(size=mapping.size)
+    masses = mapping(z)[0]
+    swapped = [sets.index(tuple(sorted(count - 1 - g for g in s))) for s in sets]
+    assert mapping(mapping.inverse(masses[swapped]))[1] == pytest.approx(
+        mapping(mapping.inverse(masses))[1]
+    )
+    # In logits, a Dirichlet's log-density is its concentration times the sum of the shares' logs.
+    other = np.r_[3 * z[: count - 1], z[count - 1 :]]
+    first, second = (np.log((to_indices @ mapping(x)[0])[:count]).sum() for x in (z, other))
+    assert mapping(z)[1] - mapping(other)[1] == pytest.approx(concentration * (first - second))
+
+
+@pytest.mark.parametrize("kind", [(6, 6), (6, 2), (10, 2)])
+def test_with_many_attributes_the_prior_allows_no_interactions_and_strong_ones(kind):
+    mapping, count = cached_map(*kind, "wide"), kind[0]
+    sets, rng = subsets(*kind), np.random.default_rng(0)
+    to_pairs = rows.interaction_rows(sets, sets)[[len(s) == 2 for s in sets]]
+    normals = rng.normal(0, mapping.sigma, (2000, mapping.size - count + 1))
+    pairs = np.array([to_pairs @ mapping(np.r_[np.zeros(count - 1), z])[0] for z in normals])
+    # With equal Shapley values, a pair alone can reach 2 / count.
+    shares = np.abs(pairs) * count / 2
+    assert shares.max(axis=1).min() < 0.1
+    assert 2 * shares.sum(axis=1).mean() / count > 2 / 3  # of an attribute's room is used
 
 
 def space_of(**settings):

@@ -9,7 +9,7 @@ from numpy.random import Generator
 
 from pm_mnpci.capacity.rows import gain_rows
 from pm_mnpci.errors import InputError
-from pm_mnpci.parts.capacities.capacity_maps import MOST_ATTRIBUTES_UNIFORM, capacity_map
+from pm_mnpci.parts.capacities.capacity_maps import capacity_map, climbing_map
 from pm_mnpci.parts.capacities.groups import Capacities, Group
 from pm_mnpci.parts.shared.densities import Factor
 from pm_mnpci.parts.shared.design import Design
@@ -71,7 +71,6 @@ class EstimableMasses(Estimable[Capacities]):
         }
 
     def maps(self, space: SpaceView, for_climbing: bool) -> Iterator[Block]:
-        """An optimiser reaches the boundary sooner through the uniform prior's maps."""
         if any(map(_is_compact, self._partly_restricted(space))):
             raise InputError(
                 "A 2-additive capacity on seven or more attributes cannot be sampled, or fitted "
@@ -81,9 +80,11 @@ class EstimableMasses(Estimable[Capacities]):
         for group in self.part.groups:
             count, prior = len(group.attributes), self.part.spec.priors.capacity
             if count > 1 and not space.restricted[group.positions].any():
-                if for_climbing:
-                    prior = "uniform" if count <= MOST_ATTRIBUTES_UNIFORM else "wide"
-                mapping = capacity_map(count, group.order, prior)
+                mapping = (
+                    climbing_map(count, group.order)
+                    if for_climbing
+                    else capacity_map(count, group.order, prior)
+                )
                 yield Block.numbered(group.positions, mapping, f"{group.prefix}capacity")
 
     def _partly_restricted(self, space: SpaceView) -> list[Group]:
