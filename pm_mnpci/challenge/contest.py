@@ -153,10 +153,10 @@ class Contest:
             ]
             for name, y in self.shapes.items()
         }
-        self._fit("Each attribute's curve", [x for own in tasks.values() for x in own], runner)
+        self._fit("Each attribute's curve", [x for group in tasks.values() for x in group], runner)
         winners = {
-            name: self.best([smooth, *(self.fits.get(key_of(spec), smooth) for spec, _ in own)])
-            for name, own in tasks.items()
+            name: self.best([smooth, *(self.fits.get(key_of(spec), smooth) for spec, _ in group)])
+            for name, group in tasks.items()
         }
         shapes = {name: specs.attributes_of(fit.spec)[name] for name, fit in winners.items()}
         alone = self.best(winners.values())

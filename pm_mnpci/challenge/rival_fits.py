@@ -143,7 +143,9 @@ class Fitter:
         values, sources = space.values(space.neutral), (parent.named, self.given.named)
         for at, name in enumerate(space.layout.names):
             names = name, without_class(name), in_class(name, 0)
-            values[at] = next((own[x] for own in sources for x in names if x in own), values[at])
+            values[at] = next(
+                (source[x] for source in sources for x in names if x in source), values[at]
+            )
         return space.nearest(space.parameters(values))
 
 

@@ -66,12 +66,12 @@ def fixing(spec: Spec, name: str, value: float) -> Spec:
 
 
 class Shapes:
-    """What else one attribute's membership may be. Some attributes have only their `own`."""
+    """What else one attribute's membership may be. Some can only stay as they are."""
 
-    def __init__(self, own: Attribute, where: list[int], values: np.ndarray) -> None:
-        self.own, self.where, self.values = own, where, values
-        self.monotone = own.shape in ("decreasing", "increasing")
-        self.bends = own.shape != "ordered" and len(np.unique(values)) > 2
+    def __init__(self, attribute: Attribute, where: list[int], values: np.ndarray) -> None:
+        self.attribute, self.where, self.values = attribute, where, values
+        self.monotone = attribute.shape in ("decreasing", "increasing")
+        self.bends = attribute.shape != "ordered" and len(np.unique(values)) > 2
 
     def _endless(self, **settings: object) -> Attribute:
         if not self.monotone:
@@ -79,13 +79,13 @@ class Shapes:
         if not self.bends:
             settings = {"curve": "straight", "per_alternative": False}
         plain: dict[str, object] = {"cutoffs": "none", "by": {}, "knots": None, "origin": None}
-        return self.own.replace(**plain | settings)
+        return self.attribute.replace(**plain | settings)
 
     @property
     def bent(self) -> Attribute:
         """Its own cut-offs, with a curve between them."""
-        straight = self.bends and self.own.curve == "straight"
-        return self.own.replace(curve="power") if straight else self.own
+        straight = self.bends and self.attribute.curve == "straight"
+        return self.attribute.replace(curve="power") if straight else self.attribute
 
     @property
     def power(self) -> Attribute:
@@ -106,11 +106,11 @@ class Shapes:
 
 def shapes_of(spec: Spec, layout: Layout, data: ChoiceData) -> dict[str, Shapes]:
     found = {}
-    for name, own in attributes_of(spec).items():
+    for name, attribute in attributes_of(spec).items():
         where, values = layout.encoding.positions(layout.encoding.applies[name]), np.empty(0)
-        if own.shape != "ordered":
+        if attribute.shape != "ordered":
             values = values_on_offer(data, name, where)
-        found[name] = Shapes(own, where, values)
+        found[name] = Shapes(attribute, where, values)
     return found
 
 

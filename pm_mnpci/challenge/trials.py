@@ -150,8 +150,10 @@ class Trial:
         assert first is not None
         having, lacking = first
         yield from self._flat_beyond(having)
-        if shapes.own.curve == "straight" and shapes.bends:
-            gradual = self._fit(self._reshaped(having, shapes.own.replace(curve="sine")), having)
+        if shapes.attribute.curve == "straight" and shapes.bends:
+            gradual = self._fit(
+                self._reshaped(having, shapes.attribute.replace(curve="sine")), having
+            )
             gain = 2 * (having.log_likelihood - gradual.log_likelihood)
             yield Evidence(Test.SHARP, having, gradual, gain, 0.0, gain >= 0)
         kept = self._without_extremes()
@@ -172,7 +174,7 @@ class Trial:
         (name,), point = claim.attributes, having.figure(claim.name).estimate
         shapes = self.contest.shapes[name]
         past = claim.side * (values_on_offer(data, name, where) - point)
-        if not shapes.monotone or shapes.own.by or not past.min() < 0 < past.max():
+        if not shapes.monotone or shapes.attribute.by or not past.min() < 0 < past.max():
             return
         within = np.quantile(past[past < 0], [0.03, 0.2, 0.5, 0.8])
         steps = np.unique([*within, 0.0, *np.quantile(past[past > 0], [0.4, 0.9])])

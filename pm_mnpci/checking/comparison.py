@@ -89,7 +89,7 @@ def held_out(
             )
     solved: list[dict] = [{} for _ in range(folds)]
     outcomes = [cross_validate(x, folds, effort, seed, runner, solved) for x in records.values()]
-    best = max(outcomes, key=lambda own: own.mean(own.log_score)[0])
+    best = max(outcomes, key=lambda outcome: outcome.mean(outcome.log_score)[0])
     rows = [
         (
             *x.mean(x.log_score),
@@ -104,9 +104,9 @@ def held_out(
     table = pd.DataFrame(rows, pd.Index(list(records), name="model"), columns)
     scores = [x.person_score for x in outcomes if x.person_score is not None]
     if len(scores) == len(outcomes):
-        top = max(scores, key=lambda own: best.mean(own)[0])
+        top = max(scores, key=lambda score: best.mean(score)[0])
         names = [
             name + end for name in ("person_score", "person_below_best") for end in ("", "_error")
         ]
-        table[names] = [(*best.mean(own), *best.mean(top - own)) for own in scores]
+        table[names] = [(*best.mean(score), *best.mean(top - score)) for score in scores]
     return table

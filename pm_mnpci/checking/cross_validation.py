@@ -46,13 +46,13 @@ class HeldOut:
         parts = {str(k + 1): (self.fold == k, ok) for k, ok in enumerate(self.converged)}
         parts["all"] = (self.fold >= 0, all(self.converged))
         rows = [
-            (int(own.sum()), *self.mean(self.log_score, own), *self.mean(self.hit, own), ok)
-            for own, ok in parts.values()
+            (int(rows.sum()), *self.mean(self.log_score, rows), *self.mean(self.hit, rows), ok)
+            for rows, ok in parts.values()
         ]
         columns = ["situations", "log_score", "log_score_error", "hit_rate", "hit_rate_error"]
         table = pd.DataFrame(rows, pd.Index(parts, name="fold"), [*columns, "converged"])
         if self.person_score is not None:
-            whole = [self.mean(self.person_score, own) for own, _ in parts.values()]
+            whole = [self.mean(self.person_score, rows) for rows, _ in parts.values()]
             table[["person_score", "person_score_error"]] = whole
         return table
 
@@ -127,8 +127,8 @@ def _scores(problem: Problem, parameters: ndarray, held: ChoiceData) -> ndarray:
     top = logs >= logs.max(axis=1, keepdims=True) - 1e-9
     whole = logs[chosen]
     if problem.likelihood.by_people and held.respondents is not None:
-        own = problem.on(held)
-        likelihood = replace(own.likelihood, rule=Rule(_PERSON_POINTS)).tuned(parameters)
-        by_person = own.unsorted(likelihood.pointwise(parameters))
+        on_held = problem.on(held)
+        likelihood = replace(on_held.likelihood, rule=Rule(_PERSON_POINTS)).tuned(parameters)
+        by_person = on_held.unsorted(likelihood.pointwise(parameters))
         whole = (by_person / np.bincount(held.respondents))[held.respondents]
     return np.array([logs[chosen], top[chosen] / np.maximum(top.sum(axis=1), 1), whole])

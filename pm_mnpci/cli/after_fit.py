@@ -52,14 +52,14 @@ def predict(
         raise InputError("--people describes the fitted respondents, and takes only --out.")
     check_out(out, result_file, data)
     result = load_result(result_file)
-    own = read_data(result, data)
+    situations = read_data(result, data)
     with warnings_last():
         if people or shares:
-            table = result.people() if people else result.shares(own, by=by)
+            table = result.people() if people else result.shares(situations, by=by)
             note_all(table.attrs.get("notes", ()))
         else:
             table = result.predict(
-                own, intervals=intervals, details=details, conditional=conditional
+                situations, intervals=intervals, details=details, conditional=conditional
             )
     if out is None:
         write_csv(table, sys.stdout)
@@ -102,16 +102,16 @@ def effects(
         )
     check_out(out, result_file, data)
     result = load_result(result_file, labels)
-    own = read_data(result, data)
+    situations = read_data(result, data)
     with warnings_last():
         if change:
-            table = effect_printouts.scenario(result, change, own, by)
+            table = effect_printouts.scenario(result, change, situations, by)
         elif wtp is not None:
-            table = effect_printouts.worth(result, wtp, own, by)
+            table = effect_printouts.worth(result, wtp, situations, by)
         elif importance:
-            table = effect_printouts.importance(result, own, by)
+            table = effect_printouts.importance(result, situations, by)
         else:
-            table = effect_printouts.slopes(result, marginal, own, by)
+            table = effect_printouts.slopes(result, marginal, situations, by)
         note_all(table.attrs.get("notes", ()))
     finish(table, out, result)
 

@@ -44,10 +44,10 @@ def read_data(result: "mnp.Result", data: Path | None) -> "mnp.ChoiceData | None
         note(f"Warning: {UNDETERMINED}")
     if data is None:
         return None
-    _, own = market(result._record, data, "prediction")
-    for line in (*own.notes, *own.warnings):
+    _, situations = market(result._record, data, "prediction")
+    for line in (*situations.notes, *situations.warnings):
         note(printable(line))
-    return own
+    return situations
 
 
 def note_all(lines: Iterable[str]) -> None:

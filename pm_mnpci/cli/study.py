@@ -67,7 +67,7 @@ def study(
     from pm_mnpci.study.running import carry_out
 
     options = Options(
-        [own.value for own in method or [Method.mle]],
+        [chosen.value for chosen in method or [Method.mle]],
         seed,
         {"effort": effort, "errors": errors, "bootstrap": bootstrap},
         {"draws": draws, "tune": tune, "chains": chains, "target_accept": target_accept},

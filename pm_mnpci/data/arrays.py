@@ -54,8 +54,8 @@ def from_arrays(
     weight = people = named = None
     if weights is not None:
         numbers = _values(_shaped(weights, "`weights`", shape[:1]))
-        own_grid = block_grid({"weights": numbers}, labels, names, "the arrays")
-        weight = roles.weights(own_grid, "weights", offered, labels)
+        weights_grid = block_grid({"weights": numbers}, labels, names, "the arrays")
+        weight = roles.weights(weights_grid, "weights", offered, labels)
     if respondents is not None:
         people, named = pd.factorize(_shaped(respondents, "`respondents`", shape[:1]), sort=True)
         if (people < 0).any():

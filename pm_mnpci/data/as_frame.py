@@ -75,12 +75,12 @@ def _without_loans(grid: Grid, source: Source, sample: Sample) -> Values:
     values = grid.values(source)
     if grid.opt_out is None or grid.rows.shape[1] == 1:
         return values
-    own = [int(grid.opts_out.argmax())]
+    opt_out = [int(grid.opts_out.argmax())]
     cells = values.labelled().codes
     assert cells is not None
-    if not (sample.offers & (cells != cells[:, own])).any():
+    if not (sample.offers & (cells != cells[:, opt_out])).any():
         return values
-    lent = grid.opts_out & ((grid.rows == grid.rows[:, own]).sum(axis=1, keepdims=True) > 1)
+    lent = grid.opts_out & ((grid.rows == grid.rows[:, opt_out]).sum(axis=1, keepdims=True) > 1)
     codes = None if values.codes is None else np.where(lent, -1, values.codes)
     return replace(values, numbers=np.where(lent, np.nan, values.numbers), codes=codes)
 

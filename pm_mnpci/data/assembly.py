@@ -156,8 +156,8 @@ def select(
     if counts is not None:
         return one_per_choice(sample, counts[stays])
     if spec.weight is not None:
-        own = sample.grid, spec.weight, sample.available, sample.situations, sample.tally
-        return replace(sample, weights=roles.weights(*own))
+        arguments = sample.grid, spec.weight, sample.available, sample.situations, sample.tally
+        return replace(sample, weights=roles.weights(*arguments))
     return sample
 
 
@@ -203,8 +203,8 @@ def _kept(
     verdicts = [opt_out.judged(grid, spec, clause, layout.in_file) for clause in clauses]
     undecided = np.isnan(verdict := all_of(verdicts))
     if (bad := undecided & present & offered).any():
-        for clause, own in zip(clauses, verdicts, strict=True):
-            if (cells := bad & np.isnan(own)).any():
+        for clause, holds in zip(clauses, verdicts, strict=True):
+            if (cells := bad & np.isnan(holds)).any():
                 raise undefined(grid, clause, cells, _tally(layout, spec))
     return present & (verdict != 0), undecided
 

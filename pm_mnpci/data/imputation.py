@@ -99,9 +99,9 @@ def _imputed(
 
 def _are_copies(cells: pd.DataFrame, position: int, fillers: ndarray) -> bool:
     """Whether each filler is just one situation repeated, as the other alternatives' cells show."""
-    own = cells[position]
-    telling = (cells.max() > cells.min()) & (cells.sub(own, axis=0).abs().max() > 0)
-    return telling.any() and len(cells[own.isin(fillers)].drop_duplicates()) < 2 * len(fillers)
+    column = cells[position]
+    telling = (cells.max() > cells.min()) & (cells.sub(column, axis=0).abs().max() > 0)
+    return telling.any() and len(cells[column.isin(fillers)].drop_duplicates()) < 2 * len(fillers)
 
 
 def _share_chosen_at(
@@ -150,8 +150,8 @@ def _pit(tally: _Tally) -> float:
     others = np.array([tally.chosen, tally.unchosen]) * ~fillers
     below = others.cumsum(axis=1)[:, fillers]
     above = others.sum(axis=1, keepdims=True) - below
-    own = tally.chosen[fillers], tally.unchosen[fillers]
-    return float(np.maximum(*(_fisher(x[0], x[1], *own) for x in (below, above))).min())
+    of_fillers = tally.chosen[fillers], tally.unchosen[fillers]
+    return float(np.maximum(*(_fisher(x[0], x[1], *of_fillers) for x in (below, above))).min())
 
 
 def _cliff(tally: _Tally, usual: bool) -> float:
@@ -164,23 +164,25 @@ def _cliff(tally: _Tally, usual: bool) -> float:
     fillers = tally.fillers
     if fillers.sum() > 1 or fillers.all():
         return 1.0
-    own, others = (chosen[fillers].sum(), unchosen[fillers].sum()), ~fillers
-    if usual or own[0] > _EXCEPTIONS * own[1]:  # the filler is a true value too
+    of_fillers, others = (chosen[fillers].sum(), unchosen[fillers].sum()), ~fillers
+    if usual or of_fillers[0] > _EXCEPTIONS * of_fillers[1]:  # the filler is a true value too
         distance = np.abs(values - values[fillers])
         others &= distance <= np.median(distance[others]) / 2
     taken, left = chosen[others].sum(), unchosen[others].sum()
     if others.sum() < 3 or left > _EXCEPTIONS * taken or taken < _LEAST_CHOICES:
         return 1.0
-    return float(_fisher(taken, left, *own))
+    return float(_fisher(taken, left, *of_fillers))
 
 
 def _fisher(
-    chosen: ndarray, unchosen: ndarray, own_chosen: ndarray, own_unchosen: ndarray
+    chosen: ndarray, unchosen: ndarray, filler_chosen: ndarray, filler_unchosen: ndarray
 ) -> ndarray:
     """Fisher's exact test that the first rows are chosen no more often than the filler's own."""
     from scipy.stats import hypergeom  # slow to import, and seldom needed
 
-    a, b, c, d = (np.rint(x).astype(np.int64) for x in (chosen, unchosen, own_chosen, own_unchosen))
+    a, b, c, d = (
+        np.rint(x).astype(np.int64) for x in (chosen, unchosen, filler_chosen, filler_unchosen)
+    )
     return hypergeom.sf(a - 1, a + b + c + d, a + c, a + b)
 
 

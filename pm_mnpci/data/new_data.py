@@ -97,11 +97,11 @@ def _aligned(
 ) -> ChoiceData:
     """Data already read keeps its derived columns and levels, and gains the fit's others."""
     sample = _over(data._sample, spec, alternatives, no_others)
-    own = {fold(name) for name in sample.grid.derived}
+    derived = {fold(name) for name in sample.grid.derived}
     added = {
         name: expression
         for name, expression in parse_derived(spec.derive).items()
-        if fold(name) not in own
+        if fold(name) not in derived
         and (name not in sample.grid.names or fold(name) in map(fold, expression.columns()))
     }
     levels = {**declared_levels(spec), **sample.grid.levels}

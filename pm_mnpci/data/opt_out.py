@@ -38,9 +38,9 @@ def with_opt_out(grid: Grid, spec: DataSpec) -> tuple[Grid, np.ndarray]:
     name = name_among(spec, grid.alternatives) or spec.opt_out
     if name not in (spec.alternatives or ()):
         others = [j for j, other in enumerate(grid.alternatives) if other != name]
-        own = grid.alternatives.index(name) if name in grid.alternatives else -1
+        opt_out = grid.alternatives.index(name) if name in grid.alternatives else -1
         names = (*(grid.alternatives[j] for j in others), name)
-        grid = grid.with_alternatives(names, np.array([*others, own]))
+        grid = grid.with_alternatives(names, np.array([*others, opt_out]))
     in_file, rows = np.broadcast_to(grid.rows >= 0, grid.shape), grid.rows
     if spec.is_long:
         borrowed = ~in_file & (np.array(grid.alternatives, dtype=object) == name)
@@ -53,14 +53,14 @@ def judged(grid: Grid, spec: DataSpec, clause: Expression, in_file: np.ndarray) 
     verdict = grid.evaluate(clause).numbers
     if grid.opt_out is None:
         return verdict
-    offers, own = in_file & ~grid.opts_out, grid.opts_out.argmax()
+    offers, opt_out = in_file & ~grid.opts_out, grid.opts_out.argmax()
     kept = (offers & (np.nan_to_num(verdict) != 0)).any(axis=1) | ~offers.any(axis=1)
     reads = {
         fold(x.name) for x in grid.lineage(grid.inputs(clause).values()) if x.kind != "derived"
     }
     naming = {fold(x) for x in ("alternative", spec.alternative, spec.opt_out_column) if x}
     if reads & naming:
-        kept &= (verdict[:, own] != 0) | ~(in_file[:, own] | (reads == {"alternative"}))
+        kept &= (verdict[:, opt_out] != 0) | ~(in_file[:, opt_out] | (reads == {"alternative"}))
     return np.where(grid.opts_out, kept[:, None], verdict)
 
 
@@ -71,14 +71,16 @@ def on_offer(
 
     A file that lists the opt-out where nobody took it means that it was not offered elsewhere.
     """
-    own = grid.opts_out.argmax()
-    if grid.opt_out is None or (listed := in_file[:, own]).all():
+    opt_out = grid.opts_out.argmax()
+    if grid.opt_out is None or (listed := in_file[:, opt_out]).all():
         return in_file
     count = counted(int((~listed).sum()), "situation")
-    if (listed if chosen is None else listed & (chosen >= 0) & (chosen != own)).any():
+    if (listed if chosen is None else listed & (chosen >= 0) & (chosen != opt_out)).any():
         notes.append(f"The opt-out {grid.opt_out!r} is not on offer in {count} without its row.")
         return in_file
-    taken = "" if chosen is None else f", and as chosen in {(~listed & (chosen == own)).sum():,}"
+    taken = (
+        "" if chosen is None else f", and as chosen in {(~listed & (chosen == opt_out)).sum():,}"
+    )
     notes.append(
         f"Took the opt-out {grid.opt_out!r} as on offer in {count} without its row{taken}."
     )

@@ -25,20 +25,20 @@ def segments(data: ChoiceData, column: str) -> Segments:
     values = grid.values(source := grid.source(column))
     filled = offers & ~values.missing()
     keys, codes = _coded(values, filled, [*(grid.levels_of(source) or ()), *values.levels])
-    own = np.where(filled, codes, -1).max(axis=1)
-    if (mixed := (filled & (codes != own[:, None])).any(axis=1)).any():
+    segment = np.where(filled, codes, -1).max(axis=1)
+    if (mixed := (filled & (codes != segment[:, None])).any(axis=1)).any():
         raise InputError(
             f"{column!r} differs between the alternatives of situation "
             f"{data.situations[mixed][0]}, so it marks no segment. Give `by` a column that "
             "describes the person or the situation."
         )
-    found = np.unique(own[(own >= 0) & (weights_of(data) > 0)])
+    found = np.unique(segment[(segment >= 0) & (weights_of(data) > 0)])
     if not 0 < len(found) <= MOST_SEGMENTS:
         raise InputError(
             f"{column!r} has {len(found):,} different values, and `by` takes 1 to {MOST_SEGMENTS}. "
             'Group them in a new column, as older = "age >= 50" in [data.derive] does.'
         )
-    return Segments({keys[k]: data.take(own == k) for k in found}, int((own < 0).sum()))
+    return Segments({keys[k]: data.take(segment == k) for k in found}, int((segment < 0).sum()))
 
 
 def varies(data: ChoiceData, column: str) -> bool:

@@ -89,7 +89,10 @@ def set_cells(
     if not originals:
         return _set_by_alternative(grid, lineage, known)
     derived = {x: grid.derived[x.name] for x in lineage if x.kind == "derived"}
-    marked = {x: replace(own, tree=_marked(deepcopy(own.tree))) for x, own in derived.items()}
+    marked = {
+        x: replace(expression, tree=_marked(deepcopy(expression.tree)))
+        for x, expression in derived.items()
+    }
 
     def outcome(tried: dict[Source, Values]) -> np.ndarray:
         for source, expression in derived.items():

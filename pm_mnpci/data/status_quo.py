@@ -25,19 +25,19 @@ def _described_in(sample: Sample, columns: Mapping[str, Sequence[int]]) -> list[
     grid, found = sample.grid, []
     if grid.opt_out is None:
         return []
-    own = grid.opts_out.argmax()
-    cells = sample.available[:, own]
+    opt_out = grid.opts_out.argmax()
+    cells = sample.available[:, opt_out]
     if grid.rows.shape[1] > 1:
-        cells = cells & ((grid.rows == grid.rows[:, [own]]).sum(axis=1) == 1)
+        cells = cells & ((grid.rows == grid.rows[:, [opt_out]]).sum(axis=1) == 1)
     for name, where in columns.items():
-        if own in where:
+        if opt_out in where:
             continue
         values = grid.values(grid.source(name)).labelled()
         assert values.codes is not None
         keys = [code_key(label) for label in values.labels]
         codes = values.per_cell(np.unique(keys, return_inverse=True)[1], -1)
-        filled = cells & ~values.missing()[:, own] & (values.numbers[:, own] != 0)
-        differs = (sample.offers & (codes != codes[:, [own]]))[filled].any()
-        if differs and len(np.unique(codes[filled, own])) > 1:
+        filled = cells & ~values.missing()[:, opt_out] & (values.numbers[:, opt_out] != 0)
+        differs = (sample.offers & (codes != codes[:, [opt_out]]))[filled].any()
+        if differs and len(np.unique(codes[filled, opt_out])) > 1:
             found.append(name)
     return found

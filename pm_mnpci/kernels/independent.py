@@ -97,12 +97,14 @@ def log_probabilities(
     lead, d_lead, hazards, result = work[0], work[1], work[2], work[3]
     unit = ROOT_2 if family == INDEPENDENT else 1.0  # each normal error has a variance of 1/2
     for b in range(blocks):
-        own, rivals = 0.0 * load(log_p, b), 0.0 * load(log_p, b)
+        of_chosen, rivals = 0.0 * load(log_p, b), 0.0 * load(log_p, b)
         for j in range(count):
-            own += where(load(roles, b, j) > 0.0, load(utility, b, j), 0.0)
+            of_chosen += where(load(roles, b, j) > 0.0, load(utility, b, j), 0.0)
             rivals += where(load(roles, b, j) < 0.0, 1.0, 0.0)
         for j in range(count):
-            gap = smaller(LONGEST_LEAD, larger(-LONGEST_LEAD, unit * (own - load(utility, b, j))))
+            gap = smaller(
+                LONGEST_LEAD, larger(-LONGEST_LEAD, unit * (of_chosen - load(utility, b, j)))
+            )
             store(where(load(roles, b, j) < 0.0, gap, _ABSENT), lead, j)
         if family == LOGIT:
             integrate_logit(count, lead, result, d_lead)
@@ -110,7 +112,7 @@ def log_probabilities(
             integrate_normal(count, lead, nodes, result, d_lead, hazards)
         store(where(rivals > 0.0, load(result, 0), 0.0), log_p, b)
         if len(weight):
-            summed = 0.0 * own
+            summed = 0.0 * of_chosen
             for j in range(count):
                 slope = where(
                     load(roles, b, j) < 0.0, unit * load(weight, b) * load(d_lead, j), 0.0

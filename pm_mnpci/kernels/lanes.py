@@ -129,8 +129,10 @@ magnitude = _unary(lambda ir_, x, kind, _: _call(ir_, "fabs", kind, x.type, x))
 
 
 def _sum(builder: Any, x: Any, kind: Any, _: Any) -> Any:
-    own = x.type.element
-    summed = _call(builder, "vector.reduce.fadd", kind, own, own(0), x, fastmath=["reassoc"])
+    element = x.type.element
+    summed = _call(
+        builder, "vector.reduce.fadd", kind, element, element(0), x, fastmath=["reassoc"]
+    )
     return builder.fpext(summed, ir.DoubleType())
 
 

@@ -126,11 +126,11 @@ def memberships(
             height = _shape(g, count, form, height, fixed, rounding, differentiate, work)
         elif count > GIVEN:
             place_points(cutoffs, j, g, values, x, covariates, work)
-            own = (
+            corners = (
                 load(work, g, POINT), load(work, g, POINT + 1),
                 load(work, g, POINT + count - 2), load(work, g, POINT + count - 1),
             )  # fmt: skip
-            height = _shape(g, count, form, height, own, rounding, differentiate, work)
+            height = _shape(g, count, form, height, corners, rounding, differentiate, work)
         store(height, out, g)
 
 

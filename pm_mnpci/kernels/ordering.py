@@ -11,8 +11,8 @@ from pm_mnpci.kernels.special import hazard
 
 @inline
 def _differenced(covariance: ndarray, a: int, b: int, chosen: int) -> float:
-    own = covariance[chosen, chosen]
-    return covariance[a, b] - covariance[a, chosen] - covariance[chosen, b] + own
+    variance = covariance[chosen, chosen]
+    return covariance[a, b] - covariance[a, chosen] - covariance[chosen, b] + variance
 
 
 @step

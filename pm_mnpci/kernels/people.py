@@ -145,16 +145,16 @@ def _simulate(choices: Choices, t: int, b: int, only_gaps: bool, w: _Work, out: 
 
 @step
 def _choose(
-    choices: Choices, t: int, s: int, channels: ndarray, own: int, errors: Errors, w: _Work
+    choices: Choices, t: int, s: int, channels: ndarray, first_block: int, errors: Errors, w: _Work
 ) -> None:
     """Add situation t, the person's s-th, to their log-weights, and keep its slopes.
 
-    `own` is its first block in `channels` if those differ from point to point, and else negative.
+    `first_block` is its place in `channels` if those differ by point, and else negative.
     """
     size, count, kinds = choices.rivals[t], choices.order.shape[1], w.multiplier.shape[1]
     chosen, block, lane = choices.order[t, 0], t // BLOCK, t % BLOCK
     limit, result, only_gaps, nodes = w.rows[0], w.rows[1], errors.d_standard.size == 0, 0
-    for k in range(size if own < 0 else 0):
+    for k in range(size if first_block < 0 else 0):
         rival, unit = choices.order[t, k + 1], _unit(errors, t, k)
         for c in range(kinds):
             lead = channels[block, c * count + chosen, lane]
@@ -168,14 +168,16 @@ def _choose(
     for b in range(len(w.weight)):
         for k in range(size):
             summed = 0.0 * load(w.lanes, 0)
-            if own < 0:
+            if first_block < 0:
                 summed += w.leads[s, k, 0]
                 for c in range(1, kinds):
                     summed += w.leads[s, k, c] * load(w.multiplier, b, c)
             else:
                 for c in range(kinds):
-                    lead_lanes = load(channels, own + b, c * count + chosen)
-                    lead_lanes -= load(channels, own + b, c * count + choices.order[t, k + 1])
+                    lead_lanes = load(channels, first_block + b, c * count + chosen)
+                    lead_lanes -= load(
+                        channels, first_block + b, c * count + choices.order[t, k + 1]
+                    )
                     summed += load(w.multiplier, b, c) * lead_lanes
                 summed *= _unit(errors, t, k)
             store(smaller(LONGEST_LEAD, larger(-LONGEST_LEAD, summed)), limit, k)
@@ -232,7 +234,7 @@ def _mean(w: _Work, s: int, row: int) -> float:
 
 @step
 def _pull_back_choice(
-    choices: Choices, t: int, s: int, channels: ndarray, own: int, errors: Errors,
+    choices: Choices, t: int, s: int, channels: ndarray, first_block: int, errors: Errors,
     learned: ndarray, w: _Work, d_channels: ndarray,
 ) -> None:  # fmt: skip
     size, count, kinds = choices.rivals[t], choices.order.shape[1], w.multiplier.shape[1]
@@ -247,17 +249,19 @@ def _pull_back_choice(
         for b in range(len(w.weight)):
             slope = load(w.weight, b) * load(w.kept, s, b, k)
             store(slope, w.kept, s, b, k)
-            if own < 0:
+            if first_block < 0:
                 for c in range(1, kinds):
                     add(w.leads[s, k, c] * slope, w.d_multiplier, b, c)
                 continue
             for c in range(kinds):
                 ahead, behind = c * count + chosen, c * count + rival
-                lead = load(channels, own + b, ahead) - load(channels, own + b, behind)
+                lead = load(channels, first_block + b, ahead) - load(
+                    channels, first_block + b, behind
+                )
                 add(unit * slope * lead, w.d_multiplier, b, c)
-                add(unit * slope * load(w.multiplier, b, c), d_channels, own + b, ahead)
-                add(-unit * slope * load(w.multiplier, b, c), d_channels, own + b, behind)
-        for c in range(kinds if own < 0 else 0):
+                add(unit * slope * load(w.multiplier, b, c), d_channels, first_block + b, ahead)
+                add(-unit * slope * load(w.multiplier, b, c), d_channels, first_block + b, behind)
+        for c in range(kinds if first_block < 0 else 0):
             if learned[c]:
                 summed = 0.0 * load(w.lanes, 0)
                 for b in range(len(w.weight)):
@@ -273,18 +277,18 @@ def _person(
 ) -> float:  # fmt: skip
     first, blocks = choices.first[p], len(w.weight)
     for t in range(first, choices.first[p + 1]):
-        own = (t - choices.first[0]) * blocks if by_point else -1
+        first_block = (t - choices.first[0]) * blocks if by_point else -1
         if choices.rivals[t]:
-            _choose(choices, t, t - first, channels, own, errors, w)
+            _choose(choices, t, t - first, channels, first_block, errors, w)
     value = _weigh(w)
     if d_channels.size:
         for b in range(blocks):
             for c in range(w.multiplier.shape[1]):
                 store(0.0, w.d_multiplier, b, c)
         for t in range(first, choices.first[p + 1]):
-            own = (t - choices.first[0]) * blocks if by_point else -1
+            first_block = (t - choices.first[0]) * blocks if by_point else -1
             _pull_back_choice(
-                choices, t, t - first, channels, own, errors, mixing.learned, w, d_channels
+                choices, t, t - first, channels, first_block, errors, mixing.learned, w, d_channels
             )
     return value
 

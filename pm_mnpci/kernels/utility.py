@@ -86,12 +86,12 @@ def utilities(
             row = channels.linear[column] * count + linear[column, 0]
             add(values[linear[column, 1]] * load(z, b, column), utility, b, row)
         for j in range(count if attributes else 0):
-            own, w = x[b, j], covariates[b, j]
-            membership.memberships(cutoffs, j, values, own, w, rounding, False, work, minima)
+            block, w = x[b, j], covariates[b, j]
+            membership.memberships(cutoffs, j, values, block, w, rounding, False, work, minima)
             if curved:
                 curves.memberships(
-                    tables.curves, cutoffs, j, values, own, w, columns.offers[b], rounding, b == 0,
-                    work, bent, minima,
+                    tables.curves, cutoffs, j, values, block, w, columns.offers[b], rounding,
+                    b == 0, work, bent, minima,
                 )  # fmt: skip
             _fill_minima(masses, j, attributes, minima)
             summed = 0.0 * load(minima, 0)
@@ -105,7 +105,7 @@ def utilities(
             add(summed, utility, b, j)
             for g in range(attributes if explain else 0):
                 store(load(minima, g), parts, b, j, g, MOST_POINTS)
-                membership.place_points(cutoffs, j, g, values, own, w, work)
+                membership.place_points(cutoffs, j, g, values, block, w, work)
                 for k in range(cutoffs.points[j, g]):
                     store(load(work, g, POINT + k), parts, b, j, g, k)
     return utility, parts
@@ -162,12 +162,12 @@ def pull_back(
     bent = np.empty((count * curved, attributes, PLACES, FIELDS, BLOCK), x.dtype)
     minima = np.empty((masses.sets.shape[0], BLOCK), x.dtype)
     d_minima = np.empty((masses.sets.shape[0], BLOCK), x.dtype)
-    channels, d_own = tables.channels, np.empty((d_utility.shape[1], BLOCK), x.dtype)
+    channels, d_block = tables.channels, np.empty((d_utility.shape[1], BLOCK), x.dtype)
     for b in range(blocks):
-        for row in range(len(d_own)):
-            store(load(d_utility, b, row), d_own, row)
+        for row in range(len(d_block)):
+            store(load(d_utility, b, row), d_block, row)
         for column in range(linear.shape[0]):
-            slope = load(d_own, channels.linear[column] * count + linear[column, 0])
+            slope = load(d_block, channels.linear[column] * count + linear[column, 0])
             add(slope * load(z, b, column), scores, linear[column, 1])
         for j in range(count if attributes else 0):
             w = covariates[b, j]
@@ -179,7 +179,7 @@ def pull_back(
                 )  # fmt: skip
             _fill_minima(masses, j, attributes, minima)
             _pull_back_choquet(
-                masses, channels, j, attributes, values, d_own, minima, d_minima, scores
+                masses, channels, j, attributes, values, d_block, minima, d_minima, scores
             )
             for g in range(attributes):
                 if cutoffs.curved[g] and cutoffs.points[j, g] != ABSENT:

@@ -113,7 +113,7 @@ def compare_classes(
     named = {str(count): fit for count, fit in fits.items()}
     table = compare(named, folds=folds, effort=effort, seed=seed, cores=cores, executor=executor)
     shares = [fit.summary()["estimate"].filter(regex=r"^class_share\[") for fit in fits.values()]
-    table["smallest_share"] = [min(own, default=1.0) for own in shares]
+    table["smallest_share"] = [min(of_fit, default=1.0) for of_fit in shares]
     return ClassCounts(fits, table.set_axis(pd.Index(list(fits), name="classes")))
 
 

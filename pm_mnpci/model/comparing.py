@@ -69,14 +69,14 @@ def table(
     >>> mnp.export(both, folder / "models.docx")
     """
     records = _records([results] if isinstance(results, Result) else results, "table")
-    own = sharing_labels(list(records.values()))
-    own = own if labels is None else relabelled(own, labels)
+    labelled = sharing_labels(list(records.values()))
+    labelled = labelled if labels is None else relabelled(labelled, labels)
     wanted = [parameters] if isinstance(parameters, str) else parameters
     if wanted is not None and not (isinstance(wanted, list | tuple) and wanted):
         raise InputError('`parameters` takes a list of names or kinds, such as ["beta", "scale"].')
     with working():
         return announced(
-            model_table(dict(zip(records, own, strict=True)), intervals, p_values, wanted)
+            model_table(dict(zip(records, labelled, strict=True)), intervals, p_values, wanted)
         )
 
 

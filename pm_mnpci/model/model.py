@@ -173,9 +173,9 @@ class Model:
         >>> list(model.predict(fit.summary()["estimate"]).columns[:4])
         ['situation', 'alternative', 'probability', 'utility']
         """
-        own = values_from_names(self._space, _named(values), "values")
+        vector = values_from_names(self._space, _named(values), "values")
         with working():
-            return forecasts.predict(self._space.layout, own, self._data, details=True)
+            return forecasts.predict(self._space.layout, vector, self._data, details=True)
 
     def simulate(self, values: Mapping[str, float], seed: int = 0) -> ChoiceData:
         """The model's situations, with choices drawn at values given by their reported names.
@@ -187,10 +187,10 @@ class Model:
         >>> plain.simulate({"asc[car]": 0.5, "beta[cost]": -1}, seed=1).chosen.tolist()
         [0, 1]
         """
-        own = values_from_names(self._space, _named(values), "values")
+        vector = values_from_names(self._space, _named(values), "values")
         rng = np.random.default_rng([checked_seed(seed), 4])
         with working():
-            return simulate(self._space.layout, own, self._data, rng)
+            return simulate(self._space.layout, vector, self._data, rng)
 
     def sample_prior(self, draws: int = 500, seed: int = 0) -> Any:
         """ArviZ's groups `prior` and `prior_predictive`; the latter holds choices and their shares.

@@ -99,13 +99,13 @@ class Result(Checks):
         >>> list(fit.predict().columns)
         ['situation', 'alternative', 'probability']
         """
-        record, own = market(self._record, data, "prediction")
+        record, situations = market(self._record, data, "prediction")
         draws = record.draws(propagation.DRAWS) if intervals else None
         with working():
             known = Respondents(record, "a conditional prediction") if conditional else None
             values = record.estimate.values
-            table = forecasts.predict(record.layout, values, own, draws, details, known)
-        announce(known.remarks(own) if known else ())
+            table = forecasts.predict(record.layout, values, situations, draws, details, known)
+        announce(known.remarks(situations) if known else ())
         return table
 
     def people(self) -> pd.DataFrame:
@@ -125,8 +125,8 @@ class Result(Checks):
         >>> round(float(fit.shares()["estimate"].sum()), 6)
         1.0
         """
-        record, own = market(self._record, data, "shares")
-        return announced(self._segmented(forecasts.shares, record, own, by))
+        record, situations = market(self._record, data, "shares")
+        return announced(self._segmented(forecasts.shares, record, situations, by))
 
     def importance(self, data: Any = None, *, by: str | None = None) -> pd.DataFrame:
         """How much each attribute or term moves the probabilities, as shares that sum to 1.
@@ -141,8 +141,8 @@ class Result(Checks):
             kept = of_fit(self._record, at_any_cost=True) if data is None and by is None else None
         if kept is not None:
             return self._labelled(kept.drop(columns=BEHIND))
-        record, own = market(self._record, data, "importance")
-        return announced(self._segmented(importance, record, own, by).drop(columns=BEHIND))
+        record, situations = market(self._record, data, "importance")
+        return announced(self._segmented(importance, record, situations, by).drop(columns=BEHIND))
 
     def simulate(self, data: Any = None, *, seed: int = 0) -> ChoiceData:
         """The same situations, with choices drawn at the estimates.
@@ -151,9 +151,11 @@ class Result(Checks):
         (210,)
         """
         rng = np.random.default_rng([checked_seed(seed), 4])
-        record, own = market(self._record, data, "simulation")
+        record, situations = market(self._record, data, "simulation")
         with working():
-            return simulated_choices.simulate(record.layout, record.estimate.values, own, rng)
+            return simulated_choices.simulate(
+                record.layout, record.estimate.values, situations, rng
+            )
 
     def effects(self, changes: Names, data: Any = None, *, by: str | None = None) -> pd.DataFrame:
         """The shares before (`base`) and after (`scenario`) some changes, and their `change`.
@@ -168,9 +170,9 @@ class Result(Checks):
         >>> bool(fit.effects("invt[train] - 20%").loc["train", "change"] > 0)
         True
         """
-        record, own = market(self._record, data, "a scenario")
-        make = partial(scenarios.effects, given=changes, whole=own)
-        return announced(self._segmented(make, record, own, by))
+        record, situations = market(self._record, data, "a scenario")
+        make = partial(scenarios.effects, given=changes, whole=situations)
+        return announced(self._segmented(make, record, situations, by))
 
     def effect_distribution(
         self,
@@ -186,11 +188,11 @@ class Result(Checks):
         >>> table["change"].unstack("alternative").shape
         (3, 4)
         """
-        record, own = market(self._record, data, "a scenario")
+        record, situations = market(self._record, data, "a scenario")
         make = partial(
-            scenarios.effect_distribution, given=changes, percentiles=percentiles, whole=own
+            scenarios.effect_distribution, given=changes, percentiles=percentiles, whole=situations
         )
-        return announced(self._segmented(make, record, own, by))
+        return announced(self._segmented(make, record, situations, by))
 
     def marginal_effects(
         self, columns: Names | None = None, data: Any = None, *, by: str | None = None
@@ -206,9 +208,9 @@ class Result(Checks):
         >>> fit.marginal_effects("invt").index[:2].tolist()
         [('invt', 'air', 'air'), ('invt', 'air', 'bus')]
         """
-        record, own = market(self._record, data, "marginal effects")
+        record, situations = market(self._record, data, "marginal effects")
         make = partial(share_responses.responses, columns=columns, relative=False)
-        return announced(self._segmented(make, record, own, by, units=True))
+        return announced(self._segmented(make, record, situations, by, units=True))
 
     def elasticities(
         self, columns: Names | None = None, data: Any = None, *, by: str | None = None
@@ -220,9 +222,9 @@ class Result(Checks):
         >>> fit.elasticities("invt")["estimate"].unstack("share").shape
         (4, 4)
         """
-        record, own = market(self._record, data, "elasticities")
+        record, situations = market(self._record, data, "elasticities")
         make = partial(share_responses.responses, columns=columns, relative=True)
-        return announced(self._segmented(make, record, own, by))
+        return announced(self._segmented(make, record, situations, by))
 
     def willingness_to_pay(
         self, cost: str, columns: Names | None = None, data: Any = None, *, by: str | None = None
@@ -244,9 +246,9 @@ class Result(Checks):
         >>> list(fit.willingness_to_pay(cost="invc").columns)
         ['estimate', 'std_error', 'lower', 'upper', 'mean', 'flat', 'undefined']
         """
-        record, own = market(self._record, data, "willingness to pay")
+        record, situations = market(self._record, data, "willingness to pay")
         make = partial(willingness_to_pay.willingness_to_pay, cost=cost, columns=columns)
-        return announced(self._segmented(make, record, own, by, units=True))
+        return announced(self._segmented(make, record, situations, by, units=True))
 
     @property
     def plot(self) -> "Plots":
@@ -285,8 +287,8 @@ class Result(Checks):
         with working():
             write_text(path, page(self._record, title, listed, other, worth))
             if listed:
-                own = self._record.own_data("a scenario")
-                announce(scenarios.remarks(self._record, own, listed))
+                situations = self._record.own_data("a scenario")
+                announce(scenarios.remarks(self._record, situations, listed))
 
     def predictive(self, *, prior: bool = False, seed: int = 0) -> Any:
         """A new `idata` with `posterior_predictive`, and if asked `prior` and `prior_predictive`.

@@ -26,10 +26,10 @@ def remarks(record: Record, data: ChoiceData, changed: ChoiceData) -> Iterator[R
     layout = record.layout
     given = [
         x
-        for own in record.classes
-        for part in own.layout.parts
-        for x in part.thresholds(own.estimate.values, lambda: layout.design(changed))
-        if own.estimate.table.at[x.name, "status"] == FIXED
+        for of_class in record.classes
+        for part in of_class.layout.parts
+        for x in part.thresholds(of_class.estimate.values, lambda: layout.design(changed))
+        if of_class.estimate.table.at[x.name, "status"] == FIXED
     ]
     for column, where in layout.columns.items():
         if column in layout.encoding.categories:
@@ -40,11 +40,14 @@ def remarks(record: Record, data: ChoiceData, changed: ChoiceData) -> Iterator[R
             continue
         moved &= ~left_alone(changed, column)  # as when everyone gets a season ticket
         for pool in _pools(layout, column, where):
-            if (own := _only(pool, moved)).any():
-                yield from _outside(record, data, column, pool, after, own)
+            if (affected := _only(pool, moved)).any():
+                yield from _outside(record, data, column, pool, after, affected)
         for threshold in given:
-            if threshold.column == column and (own := _only(threshold.alternatives, moved)).any():
-                yield from _past(threshold, data, before, after, own)
+            if (
+                threshold.column == column
+                and (affected := _only(threshold.alternatives, moved)).any()
+            ):
+                yield from _past(threshold, data, before, after, affected)
 
 
 def _only(alternatives: list[int] | tuple[int, ...], cells: ndarray) -> ndarray:

@@ -70,10 +70,10 @@ def _columns(
         columns["lower"], columns["upper"] = np.minimum(limits, 1.0)
     if details:
         layout, design = predictor.layout, predictor.design
-        for c, own in enumerate(values[layout.class_positions]):
-            found = {"utility": from_blocks(design.utilities(own), data.n_situations)}
+        for c, of_class in enumerate(values[layout.class_positions]):
+            found = {"utility": from_blocks(design.utilities(of_class), data.n_situations)}
             for part in layout.single.parts:
-                found |= part.details(design, own)
+                found |= part.details(design, of_class)
             columns |= {in_class(k, c) if layout.shares else k: x for k, x in found.items()}
         if data.chosen is not None:
             columns["chosen"] = chosen_flags(data).astype(int)
@@ -112,12 +112,12 @@ def calibration(record: Record, data: ChoiceData, bins: int = 10) -> pd.DataFram
     if data.chosen is None:
         raise InputError("Calibration needs observed choices. Give data with the choice column.")
     offered = data.available & (data.available.sum(axis=1, keepdims=True) > 1)
-    own = record.weights(data).take(np.nonzero(offered)[0])
+    weights = record.weights(data).take(np.nonzero(offered)[0])
     predicted = probabilities(record.layout, record.estimate.values, data)[offered]
     place = np.minimum((predicted * bins).astype(int), bins - 1)
     total, squares, expected, seen = (
-        np.bincount(place, own.values * factor, bins)
-        for factor in (1.0, own.each, predicted, chosen_flags(data)[offered])
+        np.bincount(place, weights.values * factor, bins)
+        for factor in (1.0, weights.each, predicted, chosen_flags(data)[offered])
     )
     used = total > 0
     observed, count = seen[used] / total[used], total[used] ** 2 / squares[used]

@@ -43,9 +43,11 @@ class Respondents:
         likelihood, places = self.problem.likelihood, self.problem.term_places
         assert isinstance(likelihood, PeopleLikelihood)
         kept = np.isin(places, numbers)
-        own = likelihood.take(np.flatnonzero(kept.repeat(np.diff(likelihood.first))))
-        own = replace(own, rule=Rule(256)).tuned(own.space.parameters(self.record.estimate.values))
-        return Known(own, np.argsort(places[kept]))
+        theirs = likelihood.take(np.flatnonzero(kept.repeat(np.diff(likelihood.first))))
+        theirs = replace(theirs, rule=Rule(256)).tuned(
+            theirs.space.parameters(self.record.estimate.values)
+        )
+        return Known(theirs, np.argsort(places[kept]))
 
     def numbers_in(self, data: ChoiceData) -> ndarray:
         """Each situation's fitted respondent, or -1."""
@@ -82,7 +84,7 @@ class Respondents:
     def _expected(self, known: "Known") -> dict[str, ndarray]:
         layout, values = self.record.layout, self.record.estimate.values
         posteriors, found = known.posteriors(values, _POINTS), {}
-        chances = [own.shares.sum(axis=1) for own in posteriors]
+        chances = [posterior.shares.sum(axis=1) for posterior in posteriors]
         if layout.shares:
             found = {f"class_probability[{c}]": x for c, x in enumerate(chances, start=1)}
         table, kinds = self.record.estimate.table, self.record.quantities.kinds
@@ -106,8 +108,8 @@ class Known:
     order: ndarray
 
     def posteriors(self, values: ndarray, points: int) -> list[Posterior]:
-        own = replace(self.likelihood, rule=Rule(points))
-        found = own.posteriors(own.space.parameters(values))
+        likelihood = replace(self.likelihood, rule=Rule(points))
+        found = likelihood.posteriors(likelihood.space.parameters(values))
         return [Posterior(z[self.order], shares[self.order]) for z, shares in found]
 
 
@@ -133,7 +135,7 @@ class Conditional:
             return
         known, people = self._known
         for c, (z, shares) in enumerate(known.posteriors(values, count)):
-            own = values[layout.class_positions[c]]
+            of_class = values[layout.class_positions[c]]
             for part in batches(design, shares.shape[1]):
                 points = np.moveaxis(to_blocks(z[people, :, part]), 2, 0) if z.size else None
-                yield Members(layout.single, own, c, shares[people, part].T * ~unknown, points)
+                yield Members(layout.single, of_class, c, shares[people, part].T * ~unknown, points)

@@ -81,9 +81,9 @@ class Everyone:
 
     def members(self, design: Design, values: ndarray, count: int) -> Iterator[Members]:
         single, shares = self.layout.single, self.layout.class_shares(values, design)
-        for c, own in enumerate(values[self.layout.class_positions]):
-            if not single.population.varies(own):
-                yield Members(single, own, c, shares[c, None])
+        for c, of_class in enumerate(values[self.layout.class_positions]):
+            if not single.population.varies(of_class):
+                yield Members(single, of_class, c, shares[c, None])
                 continue
             points = standard_points(single.population.size)
             first = np.zeros((1, 1), int) if count >= _SAME_FOR_ALL else self._ranks * count
@@ -92,4 +92,4 @@ class Everyone:
                 shape = len(numbers), design.n_blocks, points.shape[1], BLOCK
                 z = np.broadcast_to(np.moveaxis(points[numbers], -1, 2), shape)
                 weights = np.broadcast_to(shares[c] / count, (len(z), len(design)))
-                yield Members(single, own, c, weights, z)
+                yield Members(single, of_class, c, weights, z)

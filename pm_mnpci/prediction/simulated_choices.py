@@ -34,8 +34,10 @@ class People(NamedTuple):
         ends = layout.class_shares(values, design).cumsum(axis=0)[:-1]
         classes, z = (self.uniform > ends).sum(axis=0), to_blocks(self.z)[None]
         blocked = [
-            layout.population.utilities(design, own, z)[0] if z.size else design.utilities(own)
-            for own in values[layout.class_positions]
+            layout.population.utilities(design, of_class, z)[0]
+            if z.size
+            else design.utilities(of_class)
+            for of_class in values[layout.class_positions]
         ]
         return np.array([from_blocks(x) for x in blocked])[classes, np.arange(len(design))]
 
@@ -67,9 +69,9 @@ def simulate(layout: Layout, values: ndarray, data: ChoiceData, rng: Generator) 
     choices, size = choosers(layout, data), chunk_size(layout)
     people, pieces = People.drawn(layout, choices.unit, rng), []
     ends = np.searchsorted(choices.row, range(0, data.n_situations + size, size))
-    for chunk, own in zip(chunks(data, size), map(slice, ends, ends[1:]), strict=True):
-        some = people and People(*(x[own] for x in people))
-        rows = choices.row[own] % size
+    for chunk, span in zip(chunks(data, size), map(slice, ends, ends[1:]), strict=True):
+        some = people and People(*(x[span] for x in people))
+        rows = choices.row[span] % size
         pieces.append(draw_choices(layout, layout.design(chunk), rows, some, values, rng))
     chosen = np.concatenate(pieces)
     if not Weights.of(layout.spec, data).whole_counts:

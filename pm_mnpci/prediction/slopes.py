@@ -170,15 +170,20 @@ def share_slopes(
                 by_utility -= chances[..., None] * by_utility.sum(axis=2, keepdims=True)
                 weighted = np.einsum("mn,mnik->imnk", weights * some.weights, by_utility, order="C")
                 utilities, mean = some.unblocked(blocked), some.mean(chances)
-                for k, own in enumerate(moved):
-                    slopes = own.slopes(some, utilities)
+                for k, response in enumerate(moved):
+                    slopes = response.slopes(some, utilities)
                     responds[k] |= slopes.any(axis=(0, 2))
                     sums[k] += weighted.reshape(count, -1) @ slopes.ravel()
-                    sums[k] += weights * np.nan_to_num(drifts[k][some.number]) @ mean / own.step
+                    sums[k] += (
+                        weights * np.nan_to_num(drifts[k][some.number]) @ mean / response.step
+                    )
                 shares += weights @ mean
             counts = [
-                np.stack([own.offered & ~own.jumps & ~moving, own.jumps, own.offered]) @ weights
-                for own, moving in zip(moved, responds, strict=True)
+                np.stack(
+                    [response.offered & ~response.jumps & ~moving, response.jumps, response.offered]
+                )
+                @ weights
+                for response, moving in zip(moved, responds, strict=True)
             ]
             return sums[None], np.array([counts]), shares[None]
 

@@ -68,13 +68,13 @@ class Trades:
         self._at_level: dict[Good, tuple[Predictor, dict[Move, Moved]]] = {}
         for good in (x for x in goods if isinstance(x, Contrast)):
             changed, price = good.to_level.applied(data), prices[good.alternative]
-            own = predictor.on(changed, centre)
+            at_level = predictor.on(changed, centre)
             back = Move(good.column, good.alternative, 1.0, good.to_reference)
             moved = {
-                back: Moved(layout, own.design, changed, back, is_step=True),
-                price: Moved(layout, own.design, changed, price),
+                back: Moved(layout, at_level.design, changed, back, is_step=True),
+                price: Moved(layout, at_level.design, changed, price),
             }
-            self._at_level[good] = own, moved
+            self._at_level[good] = at_level, moved
 
     def worths_and_costs(self, some: Members, rule: Rule) -> tuple[ndarray, ndarray]:
         """[member, situation, good]: utility's change on forgoing it, and the cost's slope."""
@@ -99,8 +99,8 @@ def _net_slopes(
     """
     blocked = some.utilities(predictor.design)
     utilities, net, log_slopes = some.unblocked(blocked), {}, None
-    for move, own in moved.items():
-        slopes, j = own.slopes(some, utilities), move.alternative or 0
+    for move, response in moved.items():
+        slopes, j = response.slopes(some, utilities), move.alternative or 0
         worth = slopes[..., j].copy()
         slopes[..., j] = 0.0
         if slopes.any():
@@ -108,5 +108,5 @@ def _net_slopes(
                 log_slopes = predictor.with_slopes(some, blocked, rule)[1]
             rivals = ratio((log_slopes[..., j, :] * slopes).sum(axis=-1), log_slopes[..., j, j])
             worth += np.where(slopes.any(axis=-1), rivals, 0.0)
-        net[move] = np.where(own.jumps, np.nan, worth)
+        net[move] = np.where(response.jumps, np.nan, worth)
     return net

@@ -126,11 +126,11 @@ def willingness_to_pay(
 def once_where_equal(table: pd.DataFrame, labels: Collection[str]) -> pd.DataFrame:
     """Each of these has one row, of "(all)", if its alternatives' rows are alike."""
     parts = []
-    for (*_, label), own in table.groupby(list(table.index.names[:-1]), sort=False):
-        alike = np.allclose(own, own.iloc[0], rtol=1e-4, atol=1e-9, equal_nan=True)
-        if label in labels and len(own) > 1 and alike:
-            own = own.iloc[:1].rename(lambda _: ALL, level="of")
-        parts.append(own)
+    for (*_, label), rows in table.groupby(list(table.index.names[:-1]), sort=False):
+        alike = np.allclose(rows, rows.iloc[0], rtol=1e-4, atol=1e-9, equal_nan=True)
+        if label in labels and len(rows) > 1 and alike:
+            rows = rows.iloc[:1].rename(lambda _: ALL, level="of")
+        parts.append(rows)
     return pd.concat(parts)
 
 
@@ -143,8 +143,8 @@ def _near_zero_for_some(
         few = propagation.subsample(record, data, 256)
         design, far = layout.design(few), _FAR * np.r_[np.eye(size), -np.eye(size)]
         z = np.broadcast_to(far[:, None, :, None], (len(far), design.n_blocks, size, BLOCK))
-        for own in record.estimate.values[layout.class_positions]:
-            some = Members(layout.single, own, 0, np.ones((len(z), len(design))), z)
+        for of_class in record.estimate.values[layout.class_positions]:
+            some = Members(layout.single, of_class, 0, np.ones((len(z), len(design))), z)
             utilities = some.unblocked(some.utilities(design))
             for j, move in prices.items():
                 slopes = Moved(layout, design, few, move).slopes(some, utilities)[..., j or 0]
@@ -156,11 +156,13 @@ def _near_zero_for_some(
 def _doubts(cost: str, slopes: pd.DataFrame) -> Iterator[Remark]:
     """From the cost's mean slope in each alternative, and the share of cases where it rises."""
     rising, alarming = slopes["rising"] > 0, slopes["rising"] > _MOST_RISING
-    for own, is_warning in ((slopes[alarming], True), (slopes[rising & ~alarming], False)):
-        if len(own):
-            share = "all" if own["rising"].min() == 1 else f"up to {100 * own['rising'].max():.3g}%"
+    for rows, is_warning in ((slopes[alarming], True), (slopes[rising & ~alarming], False)):
+        if len(rows):
+            share = (
+                "all" if rows["rising"].min() == 1 else f"up to {100 * rows['rising'].max():.3g}%"
+            )
             text = (
-                f"Utility rises with {cost!r} for {listing(own.index)}, in {share} of the "
+                f"Utility rises with {cost!r} for {listing(rows.index)}, in {share} of the "
                 "situations where it has a slope."
             )
             advice = (

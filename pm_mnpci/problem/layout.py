@@ -107,8 +107,8 @@ class Layout:
         """The values that give the same probabilities as a special case's `values`."""
         if self.shares:
             carried, sources = np.zeros(self.size), cycle(values[simpler.class_positions])
-            for places, own in zip(self.class_positions, sources, strict=False):
-                carried[places] = self.single.carried_over(simpler.single, own)
+            for places, of_class in zip(self.class_positions, sources, strict=False):
+                carried[places] = self.single.carried_over(simpler.single, of_class)
             self.shares.carry_from(simpler.shares, values, carried)
             return carried
         known = dict(zip(simpler.names, values, strict=True))

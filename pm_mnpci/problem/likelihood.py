@@ -144,11 +144,13 @@ class Likelihood:
         log_p, slopes, d_errors = (
             pieces[0] if len(pieces) == 1 else map(np.concatenate, zip(*pieces, strict=True))
         )
-        gradient = slopes.sum(axis=0)[:, 0]
-        if self.space.errors.estimated:
-            by_element = self.space.errors.by_element(d_errors.sum(axis=0)[..., 0])
-            gradient[self.space.layout.errors.positions] = by_element @ jacobian
-        return float((log_p * self._blocked_weights).sum()), gradient
+        # Far out, the result is not finite, and a climb or the sampler turns back.
+        with np.errstate(invalid="ignore", over="ignore"):
+            gradient = slopes.sum(axis=0)[:, 0]
+            if self.space.errors.estimated:
+                by_element = self.space.errors.by_element(d_errors.sum(axis=0)[..., 0])
+                gradient[self.space.layout.errors.positions] = by_element @ jacobian
+            return float((log_p * self._blocked_weights).sum()), gradient
 
     def scores(self, parameters: ndarray) -> ndarray:
         """Each term's gradient times its weight."""

@@ -188,8 +188,8 @@ class Panel:
         self, mixing: Mixing, covariance: ndarray, slopes: bool = False, of_errors: bool = False
     ) -> Integrals:
         pieces, *rest = self._run(mixing, covariance, slopes, of_errors, None)
-        values, *own = map(np.concatenate, zip(*pieces, strict=True))
-        return Integrals(values, Mixing(*own), *rest)
+        values, *slopes_by_part = map(np.concatenate, zip(*pieces, strict=True))
+        return Integrals(values, Mixing(*slopes_by_part), *rest)
 
     def over_points(self, mixing: Mixing, covariance: ndarray, visit: Visit) -> list[ndarray]:
         """Join what `visit` makes of some people, their points [person, dimension, point], and the

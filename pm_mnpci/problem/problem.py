@@ -123,10 +123,10 @@ class Problem:
         assert data.chosen is not None
         design = self.layout.design(data)
         order = _order(self.spec, design, data.chosen)
-        own = likelihood_of(
+        likelihood = likelihood_of(
             self.space, design.take(order), data.chosen[order], self.likelihood.rule
         )
-        return replace(self, data=data, likelihood=own, order=order, warnings=())
+        return replace(self, data=data, likelihood=likelihood, order=order, warnings=())
 
     @property
     def term_places(self) -> ndarray:

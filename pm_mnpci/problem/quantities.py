@@ -42,8 +42,8 @@ class Quantities:
     def meant(self, name: str, context: str) -> list[str]:
         """The names that a user's one stands for: without a class, it is that of every class."""
         if name not in self.names and class_of(name) is None:
-            own = [x for x in self.names if class_of(x) is not None]
-            if found := [x for x in own if _loosely(without_class(x)) == _loosely(name)]:
+            by_class = [x for x in self.names if class_of(x) is not None]
+            if found := [x for x in by_class if _loosely(without_class(x)) == _loosely(name)]:
                 return found
         return [self.names[self.index(name, context)]]
 

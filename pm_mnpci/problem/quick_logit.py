@@ -69,8 +69,8 @@ def fit_logit(
             step /= 2
         slopes, (value, p) = slopes + step, trial
     errors = np.sqrt(np.diag(np.linalg.inv(information)))
-    own_units = np.where(np.isinf(divisors), np.inf, errors / divisors)
-    return Logit(float(value), slopes / divisors, slopes / errors, own_units, p)
+    unscaled_errors = np.where(np.isinf(divisors), np.inf, errors / divisors)
+    return Logit(float(value), slopes / divisors, slopes / errors, unscaled_errors, p)
 
 
 def spread_sample(count: int, most: int) -> np.ndarray:

@@ -15,7 +15,7 @@ def likelihood_of(space: Space, design: Design, chosen: ndarray, rule: Rule) -> 
     """Where people differ, each person's situations must stand together."""
     weights = design.weights.values
     if isinstance(space, ClassSpace):
-        classes = tuple(likelihood_of(own, design, chosen, rule) for own in space.classes)
+        classes = tuple(likelihood_of(of_class, design, chosen, rule) for of_class in space.classes)
         plan = classes[0].plan
         return ClassLikelihood(
             design=design, chosen=chosen, weights=weights, plan=plan, rule=rule, space=space,

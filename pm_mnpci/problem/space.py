@@ -108,7 +108,7 @@ class Space:
         for names in self.layout.spec.parameters.equal:
             meant = [self.quantities.meant(name, "parameters.equal") for name in names]
             for c in range(max(map(len, meant))):
-                yield [own[c % len(own)] for own in meant]
+                yield [copies[c % len(copies)] for copies in meant]
 
     @property
     def rugged(self) -> bool:

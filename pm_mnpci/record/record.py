@@ -54,7 +54,9 @@ class Record:
             )
             for c, at in enumerate(self.layout.class_positions)
         )  # fmt: skip
-        return [Record(self.layout.single, own, self.data, of_class=True) for own in parts]
+        return [
+            Record(self.layout.single, estimate, self.data, of_class=True) for estimate in parts
+        ]
 
     @property
     def undetermined(self) -> bool:

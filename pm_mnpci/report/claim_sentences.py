@@ -77,8 +77,8 @@ def limits(record: Record, groups: list[Group], verdicts: pd.DataFrame | None) -
         if not counts_at_all(record, groups, cutoffs):
             unclear.append(subject)
             continue
-        if own := list(_points(record, cutoffs, table, verdicts)):
-            said += own
+        if sentences := list(_points(record, cutoffs, table, verdicts)):
+            said += sentences
         else:
             unseen.append(subject)
         outer = table.index[[0, -1]]
@@ -131,9 +131,9 @@ def _shifts(record: Record, cutoffs: CutoffSet, subject: str) -> Iterator[str]:
                 who = f"a higher {record.label(column.name)}"
                 if column.level is not None:
                     levels = record.layout.encoding.levels[column.name]
-                    own, first = (
+                    level, first = (
                         record.label.level(column.name, levels[k]) for k in (column.level, 0)
                     )
-                    who = f"{record.label(column.name)} = {own} than with {first}"
+                    who = f"{record.label(column.name)} = {level} than with {first}"
                 side = "higher" if row["estimate"] > 0 else "lower"
                 yield f"Point {point} of {subject} is {side} with {who}: effect {figure(row)}."

@@ -23,8 +23,8 @@ SUMMARY_FORMAT = 2
 
 def of_kinds(record: Record, *kinds: str) -> pd.DataFrame:
     table = record.estimate.table
-    own = table[np.isin([kind_of(name) for name in table.index], kinds)]
-    return labelled(own.copy(), record.label)
+    rows = table[np.isin([kind_of(name) for name in table.index], kinds)]
+    return labelled(rows.copy(), record.label)
 
 
 def importance_table(record: Record) -> pd.DataFrame | None:
@@ -99,22 +99,22 @@ def beside_posterior(first: Record, second: Record) -> pd.DataFrame:
             "The two results are of different data or models. Fit and sample one model."
         )
     columns, name = ["estimate", "lower", "upper"], optimum.facts.method
-    own, other = (
+    fitted, other = (
         record.estimate.table[optimum.estimate.table["status"] != FIXED]
         for record in (optimum, posterior)
     )
-    ratio = (own["upper"] - own["lower"]) / (other["upper"] - other["lower"])
+    ratio = (fitted["upper"] - fitted["lower"]) / (other["upper"] - other["lower"])
     reasons = {
         "no interval": ratio.isna(),
-        "estimate outside the posterior interval": (own["estimate"] < other["lower"])
-        | (own["estimate"] > other["upper"]),
-        "posterior mean outside the interval": (other["estimate"] < own["lower"])
-        | (other["estimate"] > own["upper"]),
+        "estimate outside the posterior interval": (fitted["estimate"] < other["lower"])
+        | (fitted["estimate"] > other["upper"]),
+        "posterior mean outside the interval": (other["estimate"] < fitted["lower"])
+        | (other["estimate"] > fitted["upper"]),
         "interval much narrower": ratio < 0.5,
         "interval much wider": ratio > 2,
     }
     table = pd.concat(
-        [own[columns].add_prefix(f"{name}_"), other[columns].add_prefix("posterior_")], axis=1
+        [fitted[columns].add_prefix(f"{name}_"), other[columns].add_prefix("posterior_")], axis=1
     )
     table["width_ratio"] = ratio
     table["disagreement"] = np.select(list(reasons.values()), list(reasons), "")

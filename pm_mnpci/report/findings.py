@@ -78,9 +78,9 @@ def _found(record: Record, verdicts: pd.DataFrame | None) -> dict[str, list[str]
 def _of_classes(record: Record, verdicts: pd.DataFrame | None) -> dict[str, list[str]]:
     found: dict[str, list[str]] = {}
     table = record.estimate.table
-    for c, own in enumerate(record.classes, start=1):
+    for c, of_class in enumerate(record.classes, start=1):
         share = f"Its share of people is {figure(table.loc[f'class_share[{c}]'], 2)}."
-        topics = _found(own, None if verdicts is None else rows_of_class(verdicts, c - 1))
+        topics = _found(of_class, None if verdicts is None else rows_of_class(verdicts, c - 1))
         explained = _DEFINITIONS.intersection(x for said in found.values() for x in said)
         sentences = (x for said in topics.values() for x in said if x not in explained)
         found[f"Class {c}"] = [share, *sentences]

@@ -73,7 +73,7 @@ def _profiles(
     profiles = {words: typical.copy() for words in settings}
     for words, setting in settings.items():
         profiles[words][places] = setting
-    named = {probe.label.level(column, words): own for words, own in profiles.items()}
+    named = {probe.label.level(column, words): profile for words, profile in profiles.items()}
     return named if len(named) == len(profiles) else profiles  # one label must not hide a curve
 
 

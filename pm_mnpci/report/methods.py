@@ -117,8 +117,10 @@ def _membership(record: Record, name: str) -> str:
     if attribute.cutoffs in ("none", "range"):
         ends = "without cut-offs" if attribute.cutoffs == "none" else "over the range on offer"
         return f"{words}, {ends}"
-    own = [record.layout.single.names[p] for x in part.sets if x.name == name for p in x.positions]
-    table = record.classes[0].estimate.table.loc[own]
+    names = [
+        record.layout.single.names[p] for x in part.sets if x.name == name for p in x.positions
+    ]
+    table = record.classes[0].estimate.table.loc[names]
     if (table["status"] != FIXED).any():
         by = dict.fromkeys(label(x) for columns in attribute.by.values() for x in columns)
         return f"{words}, with estimated cut-offs" + (f" that depend on {joined(by)}" if by else "")
@@ -131,7 +133,9 @@ def references(record: Record) -> Iterator[str]:
     terms = record.layout.part(LinearTerms).terms
     if record.layout.spec.linear.constants and any(x.column is None for x in terms):
         yield f"Constants are relative to {label(encoding.base)}."
-    if first := [f"{label(x)} = {label.level(x, own[0])}" for x, own in encoding.levels.items()]:
+    if first := [
+        f"{label(x)} = {label.level(x, levels[0])}" for x, levels in encoding.levels.items()
+    ]:
         yield f"Levels are compared with {joined(first)}."
 
 
@@ -209,6 +213,6 @@ def challenged(record: Record) -> Iterator[str]:
 
 
 def _software(record: Record) -> str:
-    own, *others = [f"{name} {x}" for name, x in record.facts.versions.items()] or ["pm-mnpci"]
+    package, *others = [f"{name} {x}" for name, x in record.facts.versions.items()] or ["pm-mnpci"]
     beneath = f" (on {joined(others)})" if others else ""
-    return f"We used {own}{beneath}, with the seed {record.facts.seed}."
+    return f"We used {package}{beneath}, with the seed {record.facts.seed}."

@@ -44,15 +44,15 @@ def model_table(
         name: {k: records[k].label.parameter(name) for k, x in tables.items() if name in x.index}
         for name in names
     }
-    labels = {name: next(iter(own.values())) for name, own in words.items()}
+    labels = {name: next(iter(by_model.values())) for name, by_model in words.items()}
     columns = {LABEL: pd.Series(labels | {name: FIGURES[name].label for name in figures})}
     statistics = ["estimate", *(["lower", "upper"] if intervals else ["std_error"])]
     for model, whole in tables.items():
-        own = whole[statistics + ["p_value"] * tests]
-        own = own.reindex([*names, *figures.columns])
-        own.loc[figures.columns, "estimate"] = figures.loc[model]
-        own["status"] = whole["status"].reindex(own.index, fill_value="")
-        columns |= {(model, statistic): column for statistic, column in own.items()}
+        shown = whole[statistics + ["p_value"] * tests]
+        shown = shown.reindex([*names, *figures.columns])
+        shown.loc[figures.columns, "estimate"] = figures.loc[model]
+        shown["status"] = whole["status"].reindex(shown.index, fill_value="")
+        columns |= {(model, statistic): column for statistic, column in shown.items()}
     table = pd.DataFrame(columns).rename_axis(index="parameter", columns=LEVELS)
     notes = [*_notes(records, tests), *_left_out(records) * (parameters is None)]
     warnings = [*_warnings(records), *_clashes(words)]
@@ -164,8 +164,8 @@ def _warnings(records: Records) -> Iterator[str]:
 
 def _clashes(words: dict[str, dict[str, str]]) -> Iterator[str]:
     """One name may stand for minutes in one model and for hours in another."""
-    for own in words.values():
-        first = next(iter(own.values()))
-        for model, label in own.items():
+    for by_model in words.values():
+        first = next(iter(by_model.values()))
+        for model, label in by_model.items():
             if label != first:
                 yield f"In {model}, the row {first!r} is {label!r}."

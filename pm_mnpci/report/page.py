@@ -184,13 +184,15 @@ def _choquet(record: Record) -> Iterator[Section]:
         "Memberships",
         "How good each value of an attribute is held to be: 1 is better. Where the curve is flat, "
         "a change makes no difference. Grey bars show where the data lie.",
-        by_class(record, lambda own: membership_plots.memberships(Probe(own))),
+        by_class(record, lambda of_class: membership_plots.memberships(Probe(of_class))),
     )
     yield Section(
         "Trade-offs",
         "Offers on one contour are equally good. These pairs have the largest estimated "
         "interactions; the other attributes are held at typical values.",
-        by_class(record, lambda own: contour_plots.strongest_pairs(Probe(own), _MOST_CONTOURS)),
+        by_class(
+            record, lambda of_class: contour_plots.strongest_pairs(Probe(of_class), _MOST_CONTOURS)
+        ),
     )
     yield Section(
         "How people differ",

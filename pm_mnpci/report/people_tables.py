@@ -19,12 +19,12 @@ def population(record: Record) -> dict[str, ndarray]:
 
 def between_people(record: Record) -> pd.DataFrame:
     rows = {
-        in_class(name, c) if own.of_class else name: [
+        in_class(name, c) if of_class.of_class else name: [
             *np.percentile(cells, PERCENTILES),
             np.mean(cells > 0),
         ]
-        for c, own in enumerate(record.classes)
-        for name, cells in population(own).items()
+        for c, of_class in enumerate(record.classes)
+        for name, cells in population(of_class).items()
     }
     columns = [*(f"{level}%" for level in PERCENTILES), "above zero"]
     table = pd.DataFrame(list(rows.values()), list(rows), columns, dtype=float)
@@ -33,12 +33,12 @@ def between_people(record: Record) -> pd.DataFrame:
 
 def side_by_side(table: pd.DataFrame, count: int) -> pd.DataFrame:
     """The classes' own rows of a table of estimates, with a group of columns for each class."""
-    own = table[[class_of(name) is not None for name in table.index]]
+    by_class = table[[class_of(name) is not None for name in table.index]]
     parts, marks = [], []
     for c in range(count):
-        rows = rows_of_class(own, c)
+        rows = rows_of_class(by_class, c)
         columns = rows[["estimate", "lower", "upper"]]
         parts.append(columns.set_axis([in_class(x, c) for x in columns], axis=1))
         marks.append([x if x == FREE else f"{c + 1}: {x}" for x in rows["status"]])
-    joined = pd.concat(parts, axis=1).loc[list(dict.fromkeys(map(without_class, own.index)))]
+    joined = pd.concat(parts, axis=1).loc[list(dict.fromkeys(map(without_class, by_class.index)))]
     return joined.assign(status=["; ".join(filter(None, row)) for row in zip(*marks, strict=True)])

@@ -91,7 +91,7 @@ class Plots:
         'invt'
         """
         return self._of_each_class(
-            lambda own: [contour_plots.indifference(Probe(own), x, y, alternative)]
+            lambda of_class: [contour_plots.indifference(Probe(of_class), x, y, alternative)]
         )
 
     def people(self) -> Figure:
@@ -109,9 +109,9 @@ class Plots:
         >>> len(fit.plot.effects("invt[train] * 0.8").axes)
         2
         """
-        record, own = market(self._record, data, "a scenario")
-        table = announced(scenarios.effects(record, own, changes)).rename(index=record.label)
-        title = in_words(own, as_changes(changes), record.label)
+        record, situations = market(self._record, data, "a scenario")
+        table = announced(scenarios.effects(record, situations, changes)).rename(index=record.label)
+        title = in_words(situations, as_changes(changes), record.label)
         return _figure(prediction_plots.effects(table, title))
 
     def calibration(self, data: Any = None) -> Figure:

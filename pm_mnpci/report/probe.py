@@ -18,7 +18,9 @@ from pm_mnpci.record.record import Record
 
 def matching(kind: str, name: object, valid: list[str]) -> str:
     """The valid name that the user means, in whatever letter case."""
-    same = [own for own in valid if own.casefold() == str(name).strip().casefold()]
+    same = [
+        candidate for candidate in valid if candidate.casefold() == str(name).strip().casefold()
+    ]
     if not same:
         raise InputError(unknown(kind, name, valid))
     return str(name) if name in same else same[0]

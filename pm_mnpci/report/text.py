@@ -126,9 +126,9 @@ def sections(record: Record) -> dict[str, pd.DataFrame]:
         if len(shared) < len(table):
             by_class = people_tables.side_by_side(table, len(record.classes))
             parts = {f"{title}, by class": by_class, f"{title}, shared": shared}
-        for name, own in parts.items():
-            if len(own):
-                found[name] = own if (own["status"] != "").any() else own.drop(columns="status")
+        for name, part in parts.items():
+            if len(part):
+                found[name] = part if (part["status"] != "").any() else part.drop(columns="status")
     if len(between := people_tables.between_people(record)):
         found["Random parameters, by percentile of people"] = between
     moving = [x.name for x in record.layout.part(Memberships).sets if x.has_covariates]

@@ -56,8 +56,8 @@ def check_labels(given: Iterable[str], names: Iterable[str]) -> None:
             f"labels: {unknown('name', unused[0], valid)} A label is for a column, a level such "
             'as "seat=soft", an alternative, a group or a parameter.'
         )
-    loose = [key for key in keys if key not in valid]
-    if twice := [x for x in keys for y in loose if x != y and _folded(x) == _folded(y)]:
+    inexact = [key for key in keys if key not in valid]
+    if twice := [x for x in keys for y in inexact if x != y and _folded(x) == _folded(y)]:
         raise InputError(f"labels: {listing(twice)} is labelled twice, in two spellings. Keep one.")
 
 
@@ -74,7 +74,9 @@ class Labels:
         self._given, self._spellings = given, {_folded(name): name for name in given}
         self._columns, self._groups = {*columns, *encoding.categories}, encoding.groups
         self._owners = {*encoding.alternatives, *encoding.groups}
-        levels = [f"{name}={x}" for name, own in encoding.categories.items() for x in own]
+        levels = [
+            f"{name}={x}" for name, categories in encoding.categories.items() for x in categories
+        ]
         self._names = sorted({*self._columns, *self._owners, *levels}, key=len, reverse=True)
 
     def __bool__(self) -> bool:

@@ -20,9 +20,9 @@ def model_file_text(spec: Spec, heading: str) -> str:
 
 def _lines(table: Mapping[str, Any], path: tuple[str, ...]) -> Iterator[str]:
     inner = {k: x for k, x in table.items() if isinstance(x, Mapping) and len(path) < _INLINE}
-    own = {k: x for k, x in table.items() if k not in inner and x is not None}
-    if own and path:
+    entries = {k: x for k, x in table.items() if k not in inner and x is not None}
+    if entries and path:
         yield from ("", f"[{'.'.join(map(toml_key, path))}]")
-    yield from (f"{toml_key(key)} = {toml_value(value)}" for key, value in own.items())
+    yield from (f"{toml_key(key)} = {toml_value(value)}" for key, value in entries.items())
     for key, value in inner.items():
         yield from _lines(value, (*path, key))

@@ -46,8 +46,8 @@ def effects_of(sample: Sample, record: Record, listed: Sequence[str]) -> tuple[E
     data = record.own_data("marginal effects")
     estimated = dict(_distributions(record.layout, record.estimate.values, data, listed))
     return tuple(
-        Effect(change=key[0], alternative=key[1], true=own, estimated=estimated[key])
-        for key, own in true
+        Effect(change=key[0], alternative=key[1], true=effect, estimated=estimated[key])
+        for key, effect in true
     )
 
 

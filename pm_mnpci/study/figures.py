@@ -63,16 +63,16 @@ def _panels(study: StudyTables, what: str) -> list[Panel]:
     names = _series_names(study.fits.index)
     if what in ("effects", "agreement"):
         return [
-            _panel(names[key], own, _effect_names(own), what)
-            for key, own in study.effects.groupby(level=_SERIES, sort=False)
+            _panel(names[key], rows, _effect_names(rows), what)
+            for key, rows in study.effects.groupby(level=_SERIES, sort=False)
         ]
     kinds = study.kinds[study.kinds.index.get_level_values("kind") != "mobius"]
     if len(kinds) and len(names) == 1:
         counted = zip(kinds.index.get_level_values("kind"), kinds["parameters"], strict=True)
         return [_panel(names[kinds.index[0][:3]], kinds, [f"{x} ({n})" for x, n in counted], what)]
     return [
-        _panel(str(kind), own, [names[key[:3]] for key in own.index], what)
-        for kind, own in kinds.groupby(level="kind", sort=False)
+        _panel(str(kind), rows, [names[key[:3]] for key in rows.index], what)
+        for kind, rows in kinds.groupby(level="kind", sort=False)
     ]
 
 

@@ -73,18 +73,20 @@ def make_plan(
     with working(cores=1, progressbar=False):
         first = population.sample(1)
         effects.check(first.space.layout, first.data, population.simulation.changes)
-        for model, own in models.items():
-            own = own.replace(simulation=None, estimation=own.estimation.replace(**estimation))
+        for model, fitted in models.items():
+            fitted = fitted.replace(
+                simulation=None, estimation=fitted.estimation.replace(**estimation)
+            )
             try:
-                space = _fittable(own, population, first)
+                space = _fittable(fitted, population, first)
             except InputError as error:
                 raise InputError(f"In the model {model!r}: {error}") from None
             described = {"model": model, "own": model == name, "free": _free(space)}
             digest = _digest(population, space.layout)
             for method in methods:
                 # A second bootstrap, of the MAP beside the MLE's, would double the cost.
-                single = own.estimation.replace(bootstrap=0)
-                spec = own if method == methods[0] else own.replace(estimation=single)
+                single = fitted.estimation.replace(bootstrap=0)
+                spec = fitted if method == methods[0] else fitted.replace(estimation=single)
                 recipes += _recipes(spec, method, sampling, described, digest)
     return Plan(population, _truth(name, population, first), tuple(recipes))
 
@@ -204,11 +206,11 @@ def _recipes(
         variants[f"{method}-bootstrap"] = spec.estimation
     sampling, recipes = sampling if method == "nuts" else {}, []
     for label, estimation in variants.items():
-        own = spec.replace(estimation=estimation)
-        settings = _settings(own, {"priors"} if method == "mle" else set())
+        variant = spec.replace(estimation=estimation)
+        settings = _settings(variant, {"priors"} if method == "mle" else set())
         settings |= {"table": digest, "sampling": sampling}
         estimator = Estimator(**described, method=label, settings=settings)
-        recipes.append(Recipe(estimator, own, method, sampling))
+        recipes.append(Recipe(estimator, variant, method, sampling))
     return recipes
 
 

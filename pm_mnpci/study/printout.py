@@ -37,27 +37,27 @@ def _of_design(study: StudyTables, design: str) -> Iterator[str]:
     compared = ["aic_excess", "aic_wins"] if fits["aic_excess"].notna().any() else []
     yield table_text(_shown(fits, [], ["log_likelihood", "aic", *compared]), "Mean fit")
     for title, table, plain in (("kind", kinds, "parameters"), ("parameter", parameters, "truth")):
-        for name, own in _each_series(table):
+        for name, rows in _each_series(table):
             # The masses restate the capacity; the files have them.
-            own = own[own.reset_index()["kind"].to_numpy() != "mobius"]
-            yield table_text(_shown(own, [plain], _MEASURES), f"By {title}: {name}")
-    for name, own in _each_series(effects):
-        shown = _shown(own, [], ["true", "estimated", "rmse", "agreement"])
+            rows = rows[rows.reset_index()["kind"].to_numpy() != "mobius"]
+            yield table_text(_shown(rows, [plain], _MEASURES), f"By {title}: {name}")
+    for name, rows in _each_series(effects):
+        shown = _shown(rows, [], ["true", "estimated", "rmse", "agreement"])
         yield table_text(shown, f"Mean change in probability: {name}")
-    for name, own in _each_series(tests):
-        keys = own.index.droplevel("alternative").unique()
-        wide = own["t"].unstack("alternative").reindex(keys)[own.index.unique("alternative")]
+    for name, rows in _each_series(tests):
+        keys = rows.index.droplevel("alternative").unique()
+        wide = rows["t"].unstack("alternative").reindex(keys)[rows.index.unique("alternative")]
         yield table_text(wide.round(2), f"t values of the effects against {design}'s: {name}")
 
 
 def _each_series(table: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
-    for (model, method), own in table.groupby(level=_SERIES, sort=False):
-        yield f"{model} by {method}", own.droplevel(_SERIES)
+    for (model, method), rows in table.groupby(level=_SERIES, sort=False):
+        yield f"{model} by {method}", rows.droplevel(_SERIES)
 
 
 def _warnings(kinds: pd.DataFrame, replications: pd.DataFrame) -> Iterator[str]:
-    for name, own in _each_series(replications):
-        for error, failed in own[own["failed"]].groupby("error", sort=False):
+    for name, rows in _each_series(replications):
+        for error, failed in rows[rows["failed"]].groupby("error", sort=False):
             yield (
                 f"{name} failed in {_numbered(failed)}, where it has no estimates and covers "
                 f"nothing. {error}"
@@ -66,10 +66,10 @@ def _warnings(kinds: pd.DataFrame, replications: pd.DataFrame) -> Iterator[str]:
             ("not_converged", "did not converge"),
             ("singular", "has a nearly singular error covariance"),
         ):
-            if own[flag].any():
-                yield f"{name} {what} in {_numbered(own[own[flag]])}. The measures include them."
-    for name, own in _each_series(kinds):
-        lacking = own["no_interval"] - own["no_estimate"]
+            if rows[flag].any():
+                yield f"{name} {what} in {_numbered(rows[rows[flag]])}. The measures include them."
+    for name, rows in _each_series(kinds):
+        lacking = rows["no_interval"] - rows["no_estimate"]
         if shares := [f"{x:.1%} for {kind}" for kind, x in lacking.items() if x > 0]:
             yield f"{name} lacks some intervals, which count as misses: {', '.join(shares)}."
     if replications["version"].nunique() > 1:

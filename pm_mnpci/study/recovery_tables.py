@@ -78,7 +78,7 @@ def of_fits(series: Series, reference: Series | None) -> Row:
         "aic_excess": jackknife(excess),
         "aic_wins": jackknife(np.where(np.isnan(excess), np.nan, excess < 0)),
     }
-    counts = {key: sum(own[key] for own in flags) for key in flags[0]}
+    counts = {key: sum(of_fit[key] for of_fit in flags) for key in flags[0]}
     return {"replications": len(flags)} | counts | with_errors(pairs)
 
 

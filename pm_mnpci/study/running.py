@@ -90,7 +90,7 @@ def carry_out(
         folder.claim(plan.truth, estimators)
         check_saving(folder.path)
         done = [folder.outcomes(estimator) for estimator in estimators]
-    missing = [(k, n) for n in numbers for k, own in enumerate(done) if n not in own]
+    missing = [(k, n) for n in numbers for k, finished in enumerate(done) if n not in finished]
     if missing:
         with (
             _place(min(cores, len(missing)), scheduler, executor) as pool,
@@ -115,7 +115,9 @@ def carry_out(
                 for future in futures if executor is not None else ():
                     future.cancel()
     pairs = zip(estimators, done, strict=True)
-    study = study_of(plan.truth, [Series(x, [own[n] for n in numbers]) for x, own in pairs])
+    study = study_of(
+        plan.truth, [Series(x, [outcomes[n] for n in numbers]) for x, outcomes in pairs]
+    )
     if out is not None:
         study.save(out)
     return study

@@ -67,8 +67,8 @@ def naming(columns: Sequence[str], pattern: str, alternatives: Sequence[str]) ->
         names = tuple(sorted(names, key=lambda name: natural_order(ending(name))))
     if len(names) < len(alternatives):
         attributes = match_pattern(columns, pattern, {name: name for name in names})
-    own = {x: y for x, y in attributes.items() if len(y) > 1 or not may_be_chance(pattern, x)}
-    return Naming(pattern, names, own)
+    matched = {x: y for x, y in attributes.items() if len(y) > 1 or not may_be_chance(pattern, x)}
+    return Naming(pattern, names, matched)
 
 
 def may_be_chance(pattern: str, attribute: str) -> bool:
@@ -156,9 +156,9 @@ def _run_together(columns: Sequence[str]) -> Iterator[Naming]:
         for split in range(2, len(column)):
             ends.setdefault(column[:split], []).append(column[split:])
     grids: dict[tuple[str, ...], list[str]] = {}
-    for start, own in ends.items():
-        if 2 <= len(own) <= MOST_ALTERNATIVES and not shared_start(own):
-            grids.setdefault(tuple(own), []).append(start)
+    for start, endings in ends.items():
+        if 2 <= len(endings) <= MOST_ALTERNATIVES and not shared_start(endings):
+            grids.setdefault(tuple(endings), []).append(start)
     for last_parts, first_parts in grids.items():
         if len(first_parts) >= 2:
             yield naming(columns, "{attribute}{alternative}", last_parts)

@@ -106,8 +106,8 @@ def _is_empty(cells: Values, available: np.ndarray) -> np.ndarray:
     if cells.is_text:
         labels = cells.per_cell(np.unique(cells.labels, return_inverse=True)[1], -1)
         for j in np.flatnonzero(is_steady(cells, available) & ~empty):
-            own = labels[available[:, j].argmax(), j]
-            empty[j] = not np.delete((labels == own) & available, j, axis=1).any()
+            label = labels[available[:, j].argmax(), j]
+            empty[j] = not np.delete((labels == label) & available, j, axis=1).any()
     return empty
 
 

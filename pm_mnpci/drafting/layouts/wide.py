@@ -133,9 +133,9 @@ def _named_elsewhere(table: Table, found: Naming, labels: list[str]) -> str:
     """An alternative that seems to lack columns may have them under names of another form."""
     unread = [name for name in table.names if not any(name in cells for cells in found.cells)]
     for label in labels:
-        if own := [x for x in unread if fold(label) in words_of(x) and hint("attribute", x)]:
+        if missed := [x for x in unread if fold(label) in words_of(x) and hint("attribute", x)]:
             return (
-                f"it takes {label!r} to have no attributes, and does not read {listing(own)}. Name "
+                f"it takes {label!r} to have no attributes, and does not read {listing(missed)}. Name "
                 f"its columns like the others, as in {found.example!r}"
             )
     return ""

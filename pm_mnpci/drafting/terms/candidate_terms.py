@@ -47,8 +47,8 @@ class Term:
     def by_alternative(self, names: tuple[str, ...], places: list[int]) -> None:
         self.kind = "slope" if self.kind == "amount" else self.kind
         self.alternatives = [names[j] for j in places]
-        own = np.eye(len(names))[:, None, places]
-        self.columns = (self.columns[..., None] * own).reshape(*self.columns.shape[:2], -1)
+        indicators = np.eye(len(names))[:, None, places]
+        self.columns = (self.columns[..., None] * indicators).reshape(*self.columns.shape[:2], -1)
         self.labels = [f"{label}:{name}" for label in self.labels for name in self.alternatives]
 
 

@@ -131,9 +131,9 @@ def _place_powers(trial: Trial, terms: list[Term], attributes: list[Attribute]) 
         for place, attribute in enumerate(bending):
             (slope, pull), error = fit.slopes[2 * place :][:2], fit.errors[2 * place + 1]
             power = (attribute.power or 0.0) + float(np.clip(pull / (slope or 1), -0.7, 0.7))
-            is_loose = error > _POWER_ERROR * abs(slope) * (2 if turn < 2 else 1)
-            is_loose |= slope * attribute.term.z <= 0 or not _POWERS[0] < power < _POWERS[1]
-            attribute.power = None if is_loose else power
+            is_uncertain = error > _POWER_ERROR * abs(slope) * (2 if turn < 2 else 1)
+            is_uncertain |= slope * attribute.term.z <= 0 or not _POWERS[0] < power < _POWERS[1]
+            attribute.power = None if is_uncertain else power
         for attribute in bending:
             attribute.term.columns = attribute.bent(attribute.power or 1.0)[:, :, :1]
         bending = [x for x in bending if x.power is not None]

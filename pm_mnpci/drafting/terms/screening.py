@@ -32,8 +32,8 @@ class Trial:
         """Also gives each term its slopes, and its largest z."""
         fit, start = self.fit(*(term.columns for term in terms)), 0
         for term in terms:
-            own = slice(start, start := start + term.columns.shape[2])
-            term.slopes, term.z = fit.slopes[own], float(max(fit.z[own], key=abs, default=0.0))
+            span = slice(start, start := start + term.columns.shape[2])
+            term.slopes, term.z = fit.slopes[span], float(max(fit.z[span], key=abs, default=0.0))
         return fit
 
     def within(self, columns: np.ndarray) -> np.ndarray:
@@ -101,8 +101,8 @@ def _separation(trial: Trial, term: Term) -> str:
     if term.kind == "category":
         columns = np.dstack([columns, term.values == 0])
         labels = [*labels, f"{term.name}={term.levels[0]}"]
-    own = columns[np.arange(len(columns)), trial.chosen]
-    gaps = (own[:, None] - columns)[trial.available]
+    of_chosen = columns[np.arange(len(columns)), trial.chosen]
+    gaps = (of_chosen[:, None] - columns)[trial.available]
     one_way = (gaps > 0).any(axis=0) != (gaps < 0).any(axis=0)
     if term.columns.shape[2] > 1 and one_way.any():
         return (

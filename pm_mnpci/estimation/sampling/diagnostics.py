@@ -51,9 +51,9 @@ def failures(table: pd.DataFrame, reported: ndarray, diverging: ndarray) -> Iter
     r_hat, ess = free["r_hat"].fillna(np.inf), free["ess_bulk"].fillna(0.0)
     if r_hat.max() > _MOST_R_HAT:
         worst = r_hat.idxmax()
-        own = reported[..., table.index.get_loc(worst)]
-        if np.ptp(own.mean(axis=1)) > 3 * own.std(axis=1).mean():
-            means = ", ".join(f"{mean:.3g}" for mean in own.mean(axis=1))
+        of_worst = reported[..., table.index.get_loc(worst)]
+        if np.ptp(of_worst.mean(axis=1)) > 3 * of_worst.std(axis=1).mean():
+            means = ", ".join(f"{mean:.3g}" for mean in of_worst.mean(axis=1))
             yield (
                 f"The chains sit in different modes: {worst} averages {means} in them (R-hat "
                 f"{r_hat.max():.2f}). Their pooled draws do not weigh the modes correctly. Fix or "

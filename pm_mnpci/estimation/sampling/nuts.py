@@ -84,7 +84,7 @@ def _kept(chains: list[_Chain], sampling: Sampling) -> Chains:
     if not lengths.size:
         raise KeyboardInterrupt
     length = max(lengths, key=lambda n: (n == sampling.draws, n * (drawn >= n).sum()))
-    kept = [chain for chain, own in zip(chains, drawn, strict=True) if own >= length]
+    kept = [chain for chain, count in zip(chains, drawn, strict=True) if count >= length]
 
     def stacked(name: str) -> ndarray:
         return np.stack([chain[name][:length] for chain in kept])
@@ -130,7 +130,7 @@ def _pymc(
     names = [alias for aliases in _STATISTICS.values() for alias in aliases]
 
     def note(trace: Any, draw: Any) -> None:
-        if sum(len(own) < sampling.draws for own in rows[: draw.chain]) >= sampling.workers:
+        if sum(len(earlier) < sampling.draws for earlier in rows[: draw.chain]) >= sampling.workers:
             raise _Interrupted  # this chain could only begin because an earlier one was given up
         if not draw.tuning:
             found = draw.stats[0] | {"lp": draw.stats[0]["model_logp"]}
@@ -158,7 +158,11 @@ def _pymc(
             compile_kwargs={"mode": MODE},
             callback=note,
         )
-    return [{name: np.array([row[name] for row in own]) for name in own[0]} for own in rows if own]
+    return [
+        {name: np.array([row[name] for row in chain]) for name in chain[0]}
+        for chain in rows
+        if chain
+    ]
 
 
 @contextmanager

@@ -54,9 +54,9 @@ def main_run(
 ) -> Chains:
     """Its positions are the parameters themselves."""
     rest = sampling.model_copy(update={"tune": _final_tuning(sampling)})
-    own_seed = int(np.random.default_rng([seed, 5]).integers(2**31))
+    pilot_seed = int(np.random.default_rng([seed, 5]).integers(2**31))
     chains = run_chains(
-        partial(build, mapping), starts, rest, own_seed, progressbar, sampling.depth
+        partial(build, mapping), starts, rest, pilot_seed, progressbar, sampling.depth
     )
     with finishing("Collecting the chains."):
         parameters = np.apply_along_axis(lambda z: mapping(z)[0], -1, chains.positions)
@@ -79,8 +79,8 @@ def prolonged(
         if more is None or more.interruption:
             return replace(chains, interruption=_CUT_SHORT)
         statistics = {
-            name: np.concatenate([own, more.statistics[name]], axis=1)
-            for name, own in chains.statistics.items()
+            name: np.concatenate([statistic, more.statistics[name]], axis=1)
+            for name, statistic in chains.statistics.items()
         }
         positions = np.concatenate([chains.positions, more.positions], axis=1)
         chains = Chains(positions, statistics, None, more.ends)

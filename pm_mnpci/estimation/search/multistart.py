@@ -59,10 +59,10 @@ class Climber:
 
     def _from_afar(self, point: ndarray) -> Solution:
         """On its own points. Starts that reach one maximum agree in value only on common ones."""
-        placed, own = approach(self.exact, point)
-        if self.exact(own.parameters)[0] < own.value - 3 * NEARBY_GAIN:
-            return climb(placed, own.parameters, 15, 0.01)
-        return climb(self.exact, own.parameters, 15, 0.01)
+        placed, reached = approach(self.exact, point)
+        if self.exact(reached.parameters)[0] < reached.value - 3 * NEARBY_GAIN:
+            return climb(placed, reached.parameters, 15, 0.01)
+        return climb(self.exact, reached.parameters, 15, 0.01)
 
     def _most_promising(self, candidates: list[ndarray]) -> ndarray:
         """By each one's value, plus most of a Newton step's gain in the smooth parameters."""

@@ -154,10 +154,13 @@ def _given_starts(
     for simpler, case in cases:
         lesser = replace(options, effort=options.effort * case.effort, simplex=False)
         polished, interrupted = case.effort == 1, False
-        if (own := options.solved.get(_key(simpler, lesser, polished))) is None:
+        if (solution := options.solved.get(_key(simpler, lesser, polished))) is None:
             inner = _search(simpler, lesser, runner, polished, [])
-            own, interrupted = simpler.space.values(inner.parameters), inner.failure == INTERRUPTED
-        values = problem.layout.carried_over(simpler.layout, own)
+            solution, interrupted = (
+                simpler.space.values(inner.parameters),
+                inner.failure == INTERRUPTED,
+            )
+        values = problem.layout.carried_over(simpler.layout, solution)
         found.parameters = space.nearest(space.parameters(values))
         if interrupted:
             raise KeyboardInterrupt

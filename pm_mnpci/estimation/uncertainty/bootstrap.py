@@ -26,7 +26,7 @@ class _Replicate:
         weights = np.bincount(self.choices.row, times * self.choices.weight)
         rows = np.flatnonzero(weights)
         resampled = likelihood.with_choices(rows, likelihood.chosen[rows], weights[rows])
-        chosen = [set(own.chosen[own.weights > 0]) for own in (likelihood, resampled)]
+        chosen = [set(sample.chosen[sample.weights > 0]) for sample in (likelihood, resampled)]
         if chosen[0] != chosen[1] and any(x.needs_every_choice for x in likelihood.space.parts):
             return None
         solution, failure = short_search(self.objective.on(resampled), self.leaders, rng)

@@ -25,10 +25,10 @@ class _AllGains:
         self.typical = np.sqrt(np.mean(self._use**2, axis=0))
 
     def __call__(self, indices: ndarray, shapley: ndarray) -> tuple[float, ndarray, ndarray]:
-        own = shapley[self._owner]
-        used = self._use @ indices / own
+        room = shapley[self._owner]
+        used = self._use @ indices / room
         shares, logs = softmax(used)
-        shares /= own
+        shares /= room
         return used[0] - logs[0], shares @ self._use, -np.bincount(self._owner, shares * used)
 
 

@@ -86,8 +86,8 @@ class SymmetricRoot:
         vectors, roots, _ = np.linalg.svd(np.linalg.solve(self._independent, factor))
 
         def values(log_size: float) -> ndarray:
-            own = roots * np.exp(log_size)
-            return own - _BEND**2 / (4 * own)
+            scaled = roots * np.exp(log_size)
+            return scaled - _BEND**2 / (4 * scaled)
 
         log_size = optimize.brentq(lambda x: values(x).mean() - 1, -100, 100)
         return np.tensordot(self._basis, (vectors * values(log_size)) @ vectors.T)

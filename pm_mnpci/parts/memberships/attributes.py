@@ -184,9 +184,9 @@ class Memberships(Part):
             count[where, g], origin[g] = points, cutoffs.origin
             position[where, g, :points] = cutoffs.positions
             pairs = zip(cutoffs.positions, cutoffs.effects, strict=True)
-            acting = [[*own, *further.get(at, ())] for at, own in pairs]
+            acting = [[*of_point, *further.get(at, ())] for at, of_point in pairs]
             first[where, g, : points + 1] = np.cumsum([len(effects), *map(len, acting)])
-            effects += [effect for own in acting for effect in own]
+            effects += [effect for of_point in acting for effect in of_point]
         shapes = [x.shape if x.shape in FORMS else "increasing" for x in self.attributes.values()]
         forms = np.array([FORMS.index(shape) for shape in shapes], np.int64)
         curved = np.array([attribute.curved for attribute in self.attributes.values()], bool)

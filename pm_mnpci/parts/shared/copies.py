@@ -51,21 +51,23 @@ class Copies(Part):
         wanted, known = tight(name), self._quantities
         kinds = {kind_of(x.name) for x in known}
         if wanted in kinds:
-            own = [x for x in known if wanted in (kind_of(x.name), kind_of(x.name).split("_")[0])]
-            return [at for x in own for at in x.positions]
+            matches = [
+                x for x in known if wanted in (kind_of(x.name), kind_of(x.name).split("_")[0])
+            ]
+            return [at for x in matches for at in x.positions]
         stems = tuple(wanted.removesuffix("]") + mark for mark in "=:")
-        own = [x for x in known if tight(x.name) == wanted]
-        own = own or [x for x in known if tight(x.name).startswith(stems)]
-        if not own:
+        matches = [x for x in known if tight(x.name) == wanted]
+        matches = matches or [x for x in known if tight(x.name).startswith(stems)]
+        if not matches:
             valid = [*sorted(kinds), *(x.name for x in known)]
             raise InputError(f"{_CONTEXT}: {unknown('parameter or kind', name, valid)}")
-        if any(len(x.positions) > 1 for x in own):
+        if any(len(x.positions) > 1 for x in matches):
             raise InputError(
                 f"{_CONTEXT}: {name} depends on several parameters. Share them all with "
                 f'"{kind_of(name)}", or tie it with equal = [["{name}@1", "{name}@2"]] in '
                 "[parameters]."
             )
-        return [x.positions[0] for x in own]
+        return [x.positions[0] for x in matches]
 
     @property
     def n_estimable(self) -> int:

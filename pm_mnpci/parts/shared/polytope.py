@@ -35,9 +35,9 @@ class Affine:
             # The projector has no entry between unrelated coordinates, so neither has its basis.
             null = linalg.null_space(rest)
             spanning = linalg.qr(null @ null.T, pivoting=True)[2][: null.shape[1]]
-            own = np.zeros((len(unit), null.shape[1]))
-            own[linked] = _orthonormal((null @ null.T)[:, np.sort(spanning)])
-            basis = np.hstack([basis, own])
+            directions = np.zeros((len(unit), null.shape[1]))
+            directions[linked] = _orthonormal((null @ null.T)[:, np.sort(spanning)])
+            basis = np.hstack([basis, directions])
         if not np.allclose(scaled @ offset, targets, rtol=1e-9, atol=1e-9):
             return None
         return cls(offset * unit, basis * unit[:, None])

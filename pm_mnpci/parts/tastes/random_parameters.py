@@ -81,7 +81,11 @@ class RandomParameters(Population):
             ],
             "lognormal factors of median 1": [x for _, x in self.of_kinds("taste")],
         }
-        said = [f"{', '.join(x.name for x in own)} {law}" for law, own in laws.items() if own]
+        said = [
+            f"{', '.join(x.name for x in members)} {law}"
+            for law, members in laws.items()
+            if members
+        ]
         together = ["correlated" if self.correlations else "independent"] * (self.size > 1)
         return {"random": "; ".join(said + together)} if said else {}
 
@@ -101,8 +105,8 @@ class RandomParameters(Population):
         zero = self.size
         rules: list[tuple[int, tuple[int, ...]]] = [(zero, (zero,))]
         rules += [(zero, (d,)) for d in self.coefficients.values()]
-        own = {at: 1 + c for c, at in enumerate(self.coefficients)}
-        linear = [own.get(x.position, 0) for x in self.linear.terms for _ in x.alternatives]
+        channel_of = {at: 1 + c for c, at in enumerate(self.coefficients)}
+        linear = [channel_of.get(x.position, 0) for x in self.linear.terms for _ in x.alternatives]
         scales = {at: d for d, x in self.of_kinds("scale") for at in x.targets}
         tastes = {x.targets[0]: d for d, x in self.of_kinds("taste")}
         held, sets = self.capacities.held, self.capacities.sets
@@ -121,7 +125,7 @@ class RandomParameters(Population):
             np.array([x + x[:1] * (most - len(x)) for _, x in rules], np.int64),
             np.array([factor for factor, _ in rules], np.int64),
             np.array(normal + [False] * (len(rules) - len(normal))),
-            np.array([c in used and c not in own.values() for c in range(len(rules))]),
+            np.array([c in used and c not in channel_of.values() for c in range(len(rules))]),
         )
         return Channels(np.array(linear, np.int64), by_set, len(rules)), multipliers
 
@@ -193,8 +197,8 @@ class RandomParameters(Population):
                 found[x.name] = factors[..., d]
             elif x.kind != "cutoff":
                 for at in x.targets:
-                    own = values[at] + u[..., d] if x.normal else values[at] * factors[..., d]
-                    found[self.names[at]] = own
+                    personal = values[at] + u[..., d] if x.normal else values[at] * factors[..., d]
+                    found[self.names[at]] = personal
         moved = {at: factors[..., d] for d, x in self.of_kinds("cutoff") for at in x.targets}
         for cutoffs in self.memberships.sets:
             point: Any = cutoffs.origin

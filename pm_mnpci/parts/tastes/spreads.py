@@ -40,9 +40,11 @@ class EstimableSpreads(Estimable[RandomParameters]):
         self._source = np.full(part.size * (part.size + 1) // 2, kernel.FIXED)
         self._source[self._listed] = kernel.FREE
         self._fixed = np.eye(part.size)[np.tril_indices(part.size)]
-        own = [([element[p] for p in x.coefficients], x.target) for x in given if self.holds(x)]
-        fixed = {elements[0]: value for elements, value in own if len(elements) == 1}
-        for tied in merged_ties([elements for elements, _ in own]):
+        equations = [
+            ([element[p] for p in x.coefficients], x.target) for x in given if self.holds(x)
+        ]
+        fixed = {elements[0]: value for elements, value in equations if len(elements) == 1}
+        for tied in merged_ties([elements for elements, _ in equations]):
             values = [fixed[x] for x in tied if x in fixed]
             if values:
                 self._source[tied], self._fixed[tied] = kernel.FIXED, values[0]

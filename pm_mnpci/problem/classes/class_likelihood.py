@@ -29,7 +29,7 @@ class ClassLikelihood(PeopleLikelihood):
     @cached_property
     def classes(self) -> list[Likelihood]:
         settings = {"rule": self.rule, "rounding": self.rounding, "blend": self.blend}
-        return [replace(own, **settings) for own in self.tunings]  # type: ignore[arg-type]
+        return [replace(of_class, **settings) for of_class in self.tunings]  # type: ignore[arg-type]
 
     @property
     def _index(self) -> ndarray:
@@ -40,35 +40,35 @@ class ClassLikelihood(PeopleLikelihood):
 
     @property
     def simulated(self) -> bool:
-        return any(own.simulated for own in self.tunings)
+        return any(of_class.simulated for of_class in self.tunings)
 
     @property
     def placed(self) -> bool:
-        return any(own.placed for own in self.tunings)
+        return any(of_class.placed for of_class in self.tunings)
 
     @property
     def integration(self) -> str:
-        return max(self.classes, key=lambda own: own.placed).integration
+        return max(self.classes, key=lambda of_class: of_class.placed).integration
 
     def with_choices(self, rows: ndarray, chosen: ndarray, weights: ndarray) -> Self:
-        moved = self._each(lambda own: own.with_choices(rows, chosen, weights))
+        moved = self._each(lambda of_class: of_class.with_choices(rows, chosen, weights))
         return replace(moved, design=self.design.take(rows), chosen=chosen, weights=weights)
 
     def quick(self, points: int) -> Self:
-        quick = self._each(lambda own: own.quick(points))
+        quick = self._each(lambda of_class: of_class.quick(points))
         return replace(quick, rule=max((x.rule for x in quick.tunings), key=lambda x: x.points))
 
     def shifted(self, stream: int) -> Self:
-        return self._each(lambda own: own.shifted(stream))
+        return self._each(lambda of_class: of_class.shifted(stream))
 
     def tuned(self, parameters: ndarray) -> Self:
         pairs = zip(self.classes, parameters[self._index], strict=True)
-        return replace(self, tunings=tuple(own.tuned(x) for own, x in pairs))
+        return replace(self, tunings=tuple(of_class.tuned(x) for of_class, x in pairs))
 
     def placed_as(self, other: Likelihood) -> Self:
         assert isinstance(other, ClassLikelihood)
         pairs = zip(self.tunings, other.tunings, strict=True)
-        return replace(self, tunings=tuple(own.placed_as(x) for own, x in pairs))
+        return replace(self, tunings=tuple(of_class.placed_as(x) for of_class, x in pairs))
 
     @cached_property
     def _traits(self) -> ndarray:
@@ -103,8 +103,8 @@ class ClassLikelihood(PeopleLikelihood):
             by_value = shares.slopes((after - before) * weights, self._traits)
             by_value = by_value if each else by_value.sum(axis=0, keepdims=True)
             rows = by_value @ jacobian[shares.positions]
-            for index, own, chances in zip(self._index, pull_backs, after, strict=True):
-                rows[:, index] += own(weights * chances, each)
+            for index, pull, chances in zip(self._index, pull_backs, after, strict=True):
+                rows[:, index] += pull(weights * chances, each)
             return rows
 
         return values, pull_back
@@ -115,10 +115,10 @@ class ClassLikelihood(PeopleLikelihood):
 
     def posteriors(self, parameters: ndarray) -> list[Posterior]:
         found, chances = [], self._chances(parameters)[1]
-        for own, at, chance in zip(self.classes, parameters[self._index], chances, strict=True):
+        for part, at, chance in zip(self.classes, parameters[self._index], chances, strict=True):
             z, shares = np.empty((len(chance), 0, 1)), np.ones((len(chance), 1))
-            if isinstance(own, PeopleLikelihood):
-                ((z, shares),) = own.posteriors(at)
+            if isinstance(part, PeopleLikelihood):
+                ((z, shares),) = part.posteriors(at)
             found.append(Posterior(z, shares * chance[:, None]))
         return found
 
@@ -129,7 +129,7 @@ class ClassLikelihood(PeopleLikelihood):
         pairs = zip(
             self.classes, parameters[self._index], self._chances(parameters)[1], strict=True
         )
-        roughness = sum(w**2 / own.effective_points(at) for own, at, w in pairs if own.placed)
+        roughness = sum(w**2 / x.effective_points(at) for x, at, w in pairs if x.placed)
         return 1 / np.maximum(roughness, 1e-9)
 
     def remarks(self, parameters: ndarray) -> Iterator[str]:
@@ -142,8 +142,8 @@ class ClassLikelihood(PeopleLikelihood):
                     f"Class {d + 1} is a copy of class {c + 1}: they predict the same choices, so "
                     "their shares mean nothing. Use fewer classes."
                 )
-        for c, (own, chance) in enumerate(zip(logs, chances * weights, strict=True), start=1):
-            if -(chance @ own) < _CERTAIN * (chance @ sizes):
+        for c, (log_p, chance) in enumerate(zip(logs, chances * weights, strict=True), start=1):
+            if -(chance @ log_p) < _CERTAIN * (chance @ sizes):
                 yield (
                     f"Class {c} is separated: it predicts its people's choices with certainty, so "
                     "its estimates are not finite. They follow a rule, such as always taking one "

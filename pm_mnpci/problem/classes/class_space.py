@@ -34,7 +34,7 @@ class ClassSpace(Space):
         layout, shares, copies = self.layout, self.layout.shares, self.layout.copies
         assert shares is not None
         assert copies is not None
-        self._shares, self._index, self._own = shares, copies.index, ~copies.shared
+        self._shares, self._index, self._specific = shares, copies.index, ~copies.shared
         self.classes = [Space(layout.single, design, _within(equations, x)) for x in self._index]
         if learned := self.classes[0].arrangement:
             raise InputError(
@@ -55,7 +55,7 @@ class ClassSpace(Space):
         for space, index in zip(self.classes, self._index, strict=True):
             others = np.abs(space.jacobian(space.generic_point) - np.eye(len(index))) > 1e-12
             wrong = others.any(axis=1) & np.isin(index, tied)
-            wrong |= ~self._own & others[:, self._own].any(axis=1)
+            wrong |= ~self._specific & others[:, self._specific].any(axis=1)
             if wrong.any():
                 raise InputError(
                     f"{listing(np.array(space.layout.names)[wrong])} depends on other parameters, "
@@ -88,8 +88,10 @@ class ClassSpace(Space):
             sources[some] = some[np.argsort(-shares, kind="stable")]
         else:
             # Far-out values are drawn in, so that one separated class does not decide the match.
-            own, other = (np.arcsinh(x / self.unit)[self._index[some]] for x in (parameters, like))
-            apart = ((other[:, None] - own) ** 2).sum(axis=-1)
+            these, other = (
+                np.arcsinh(x / self.unit)[self._index[some]] for x in (parameters, like)
+            )
+            apart = ((other[:, None] - these) ** 2).sum(axis=-1)
             apart += (self._shares.mean_shares(like)[some, None] - shares) ** 2
             sources[some] = some[linear_sum_assignment(np.nan_to_num(apart))[1]]
         in_place = (sources == np.arange(len(sources))).all()
@@ -105,8 +107,10 @@ class ClassSpace(Space):
             return self._split(merged, int(rng.integers(count - 1)), count - 1, rng)
         start = self._regrouped(base, np.zeros(count, int))
         for space, index in zip(self.classes, self._index, strict=True):
-            own = space.fresh_start(base[self._index[0]], rng)
-            start[index] = np.where(self._own, own + self._step(space, own, rng), start[index])
+            fresh = space.fresh_start(base[self._index[0]], rng)
+            start[index] = np.where(
+                self._specific, fresh + self._step(space, fresh, rng), start[index]
+            )
         self.shares.draw_start(self, start, rng)
         return self.nearest(start)
 
@@ -132,10 +136,10 @@ class ClassSpace(Space):
         start[self._index[kept]] -= 0.5 * step
         return self.nearest(start)
 
-    def _step(self, space: Space, own: ndarray, rng: Generator) -> ndarray:
-        sizes = 0.7 * np.abs(own) + 0.5 * space.unit
+    def _step(self, space: Space, point: ndarray, rng: Generator) -> ndarray:
+        sizes = 0.7 * np.abs(point) + 0.5 * space.unit
         sizes[space.kinks] = 0.2 * space.unit[space.kinks]
-        return rng.choice(_SPLITS) * sizes * rng.normal(size=len(own)) * self._own
+        return rng.choice(_SPLITS) * sizes * rng.normal(size=len(point)) * self._specific
 
 
 def _within(equations: list[Equation], index: ndarray) -> list[Equation]:

@@ -33,14 +33,14 @@ class EstimableCopies(Estimable[Copies]):
         self._reported = {quantity.name for quantity in part.reported()}
         self.needs_every_choice = any(x.needs_every_choice for x in parts)
         self.coordinates = "; ".join(x.coordinates for x in parts if x.part.positions)  # type: ignore[misc]
-        causes = {x.kinks_cause: 0 for own in spaces for x in own.parts if list(x.kinks(own))}
+        causes = {x.kinks_cause: 0 for space in spaces for x in space.parts if list(x.kinks(space))}
         self.kinks_cause = " and ".join(causes)  # type: ignore[misc]
 
     def _named(self, name: str, c: int) -> str:
         return name if name in self._reported else in_class(name, c)
 
-    def _positions(self, own: Callable[[Space], Iterable[int]]) -> list[int]:
-        return list(dict.fromkeys(int(at[k]) for space, at in self._each for k in own(space)))
+    def _positions(self, of_space: Callable[[Space], Iterable[int]]) -> list[int]:
+        return list(dict.fromkeys(int(at[k]) for space, at in self._each for k in of_space(space)))
 
     def equations(self) -> Iterator[Equation]:
         for space, index in self._each:
@@ -80,21 +80,21 @@ class EstimableCopies(Estimable[Copies]):
             parameters[index] = space.neutral
 
     def to_values(self, vector: ndarray, jacobian: ndarray | None = None) -> None:
-        for (space, index), own in zip(self._each, vector[self.part.index], strict=True):
-            slopes = None if jacobian is None else np.eye(len(own))
-            vector[index] = space.values(own, slopes)
+        for (space, index), of_class in zip(self._each, vector[self.part.index], strict=True):
+            slopes = None if jacobian is None else np.eye(len(of_class))
+            vector[index] = space.values(of_class, slopes)
             if jacobian is not None:
                 jacobian[np.ix_(index, index)] = slopes
 
     def to_parameters(self, vector: ndarray) -> None:
-        for (space, index), own in zip(self._each, vector[self.part.index], strict=True):
+        for (space, index), of_class in zip(self._each, vector[self.part.index], strict=True):
             for part in space.parts:
-                part.to_parameters(own)
-            vector[index] = own
+                part.to_parameters(of_class)
+            vector[index] = of_class
 
     def priors(self, space: SpaceView) -> Iterator[Factor]:
-        for own, index in self._each:
-            for factor in (factor for part in own.parts for factor in part.priors(own)):
+        for of_class, index in self._each:
+            for factor in (factor for part in of_class.parts for factor in part.priors(of_class)):
                 yield factor._replace(coefficients=_moved(factor.coefficients, index))
 
     def prior_words(self) -> dict[str, str]:
@@ -102,9 +102,9 @@ class EstimableCopies(Estimable[Copies]):
 
     def maps(self, space: SpaceView, for_climbing: bool) -> Iterator[Block]:
         """A block that is only partly shared, or tied to another class, gets the general map."""
-        for c, (own, index) in enumerate(self._each):
-            tied = space.restricted[index] & ~own.restricted
-            for block in (x for part in own.parts for x in part.maps(own, for_climbing)):
+        for c, (of_class, index) in enumerate(self._each):
+            tied = space.restricted[index] & ~of_class.restricted
+            for block in (x for part in of_class.parts for x in part.maps(of_class, for_climbing)):
                 shared, places = self.part.shared[block.positions], index[block.positions]
                 if tied[block.positions].any() or (shared.any() and (c or not shared.all())):
                     continue
@@ -112,50 +112,56 @@ class EstimableCopies(Estimable[Copies]):
                 yield Block(places, block.map, labels)
 
     def prior_warnings(self, space: SpaceView) -> Iterable[str]:
-        return {x: 0 for own in self.spaces for p in own.parts for x in p.prior_warnings(own)}
+        return {x: 0 for space in self.spaces for p in space.parts for x in p.prior_warnings(space)}
 
     def kinks(self, space: SpaceView) -> Iterable[int]:
-        return self._positions(lambda own: own.kinks)
+        return self._positions(lambda space: space.kinks)
 
     def noisy(self) -> Iterable[int]:
-        return self._positions(lambda own: own.noisy)
+        return self._positions(lambda space: space.noisy)
 
     def stationary(self) -> Iterable[int]:
-        return self._positions(lambda own: own.stationary)
+        return self._positions(lambda space: space.stationary)
 
     def sticky(self) -> Iterable[int]:
-        return self._positions(lambda own: own.sticky)
+        return self._positions(lambda space: space.sticky)
 
     def moves(self, space: SpaceView) -> Iterator[Move]:
-        for own, index in self._each:
-            for move in (move for part in own.parts for move in part.moves(own)):
+        for of_class, index in self._each:
+            for move in (move for part in of_class.parts for move in part.moves(of_class)):
                 yield partial(_within_class, move, index, space)
 
     def check(self, likelihood: LikelihoodView) -> Iterable[str]:
         pairs = zip(self.spaces, _of_classes(likelihood), strict=True)
-        return {x: 0 for space, own in pairs for part in space.parts for x in part.check(own)}
+        return {
+            x: 0 for space, of_class in pairs for part in space.parts for x in part.check(of_class)
+        }
 
     def warnings(self, space: SpaceView, parameters: ndarray, table: pd.DataFrame) -> Iterator[str]:
         return _by_class(
-            [x for p in own.parts for x in p.warnings(own, parameters[at], rows_of_class(table, c))]
-            for c, (own, at) in enumerate(self._each)
+            [
+                x
+                for p in of_class.parts
+                for x in p.warnings(of_class, parameters[at], rows_of_class(table, c))
+            ]
+            for c, (of_class, at) in enumerate(self._each)
         )
 
     def maximum_warnings(self, likelihood: LikelihoodView, parameters: ndarray) -> Iterator[str]:
         return _by_class(
-            [x for part in space.parts for x in part.maximum_warnings(own, parameters[index])]
-            for (space, index), own in zip(self._each, _of_classes(likelihood), strict=True)
+            [x for part in space.parts for x in part.maximum_warnings(of_class, parameters[index])]
+            for (space, index), of_class in zip(self._each, _of_classes(likelihood), strict=True)
         )
 
 
 def _of_classes(likelihood: Any) -> list[LikelihoodView]:
-    return [own.alike for own in likelihood.classes]
+    return [of_class.alike for of_class in likelihood.classes]
 
 
 def _by_class(warnings: Iterable[list[str]]) -> Iterator[str]:
     listed = list(warnings)
-    for text in dict.fromkeys(text for own in listed for text in own):
-        numbers = [str(c) for c, own in enumerate(listed, start=1) if text in own]
+    for text in dict.fromkeys(text for texts in listed for text in texts):
+        numbers = [str(c) for c, texts in enumerate(listed, start=1) if text in texts]
         yield text if len(numbers) == len(listed) else f"Class {' and '.join(numbers)}: {text}"
 
 

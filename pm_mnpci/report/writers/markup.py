@@ -47,7 +47,9 @@ def _models(sheet: Sheet) -> list[str]:
 
 
 def plain(sheet: Sheet) -> str:
-    header = [f"{model}\n{own}" for model, own in zip(_models(sheet), sheet.header, strict=True)]
+    header = [
+        f"{model}\n{heading}" for model, heading in zip(_models(sheet), sheet.header, strict=True)
+    ]
     rows = sheet.texts
     if sheet.footer is not None:
         rows.insert(sheet.footer, [""] * len(header))

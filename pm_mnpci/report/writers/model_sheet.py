@@ -44,7 +44,10 @@ def model_sheet(table: pd.DataFrame, warnings: bool = True) -> Sheet:
         rows=rows,
         numeric=[False, *[True] * len(columns)],
         notes=[*marks, *(remarks_of(table) if warnings else table.attrs["notes"])],
-        spans=[Span("", 1), *(Span(one_line(name), len(list(own))) for name, own in models)],
+        spans=[
+            Span("", 1),
+            *(Span(one_line(name), len(list(its_columns))) for name, its_columns in models),
+        ],
         footer=is_figure.index(True) if any(is_figure[1:]) else None,
     )
 

@@ -35,8 +35,10 @@ def xlsx(sheet: Sheet) -> bytes:
             page.set_column(k, k, min(max(width + 2, 11), _WIDEST))
         for r, row in enumerate(sheet.rows):
             for k, cell in enumerate(row):
-                own = style(num_format=cell.format, align=sides[k], top=int(r == sheet.footer))
-                _write(page, first + r, k, cell, own)
+                cell_style = style(
+                    num_format=cell.format, align=sides[k], top=int(r == sheet.footer)
+                )
+                _write(page, first + r, k, cell, cell_style)
         page.freeze_panes(first, 0)
         page.fit_to_pages(1, 0)
         # On a sheet of their own, notes stay out of the way of sorting and of reading programs.

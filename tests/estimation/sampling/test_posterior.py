@@ -154,3 +154,12 @@ def test_the_detergent_posterior_is_near_imai_and_van_dyks(shared_data):
     assert means["beta[Price]"] == pytest.approx(-80.9, abs=8.4)
     constants = means[[f"asc[{name}]" for name in ("EraPlus", "Solo", "Surf", "Tide", "Wisk")]]
     np.testing.assert_allclose(constants, [2.54, 1.72, 1.56, 2.70, 1.62], atol=0.24)
+
+
+@pytest.mark.slow
+def test_six_additive_attributes_with_a_strong_signal_show_no_interactions():
+    additive = [len(members) / 6 for members in cases.sets_of(6)]
+    spec, data, *_ = cases.paper_case(101, capacity=additive, scale=8, alternatives=3)
+    posterior = cases.model_of(spec, data).sample(250, tune=150, chains=1, effort=0.3)
+    pairs = posterior.interactions()
+    assert ((pairs["lower"] > 0) | (pairs["upper"] < 0)).sum() <= 1
