@@ -135,8 +135,8 @@ def _named_elsewhere(table: Table, found: Naming, labels: list[str]) -> str:
     for label in labels:
         if missed := [x for x in unread if fold(label) in words_of(x) and hint("attribute", x)]:
             return (
-                f"it takes {label!r} to have no attributes, and does not read {listing(missed)}. Name "
-                f"its columns like the others, as in {found.example!r}"
+                f"it takes {label!r} to have no attributes, and does not read {listing(missed)}. "
+                f"Name its columns like the others, as in {found.example!r}"
             )
     return ""
 
