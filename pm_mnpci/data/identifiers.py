@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from pm_mnpci.tables.names import code_key
 from pm_mnpci.tables.table import SHOWN, Table
-from pm_mnpci.tables.values import distinct_labels
+from pm_mnpci.tables.values import MISSING, distinct_labels
 
 _WHOLE = re.compile(r"(0|-?[1-9]\d{0,17})(?:[.,]0{1,2})?", re.ASCII)
 
@@ -30,8 +31,33 @@ def identify(table: Table, column: str, key: str) -> Identifiers:
         return plain
     codes, labels = distinct_labels(cells)
     refuse_empty(table, table.names[place], codes < 0, key)
+    if key == "respondent":
+        _refuse_unknown_people(table, table.names[place], codes, labels)
     ranks, distinct = pd.factorize(comparable(labels), sort=True)
     return Identifiers(ranks[codes], distinct)
+
+
+def _refuse_unknown_people(table: Table, column: str, codes: np.ndarray, labels: list[str]) -> None:
+    """All rows marked "#N/A" would pass for one person. Among names, "NA" may be initials."""
+    # A listed code, such as 99, is meant for the answers, and may well be somebody's number.
+    spellings = MISSING if table.missing is None else MISSING & set(map(code_key, table.missing))
+    unknown = np.array([label.casefold() in spellings for label in labels], dtype=bool)
+    if not unknown.any():
+        return
+    is_word = np.array([label.isalpha() for label in labels])
+    if (is_word & ~unknown).any():
+        unknown &= ~is_word
+    if len(rows := np.flatnonzero(unknown[codes])):
+        raise table.fault(
+            "the respondent is missing",
+            [
+                f"{table.row(r)}, column {column!r}: found {labels[codes[r]]!r}"
+                for r in rows[:SHOWN]
+            ],
+            len(rows),
+            "Give every row its respondent. If that is somebody's label, list the real spellings "
+            "of a missing value in `missing`.",
+        )
 
 
 def _plain_numbers(cells: np.ndarray) -> Identifiers | None:

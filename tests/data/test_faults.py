@@ -43,6 +43,23 @@ def test_long_faults_name_the_row(trips, long_keys, message, row, column, value,
 
 
 @pytest.mark.parametrize(
+    ("known", "unknown"), [("7", "NA"), ("R_1x", "NA"), ("7", "."), ("Bo", "#N/A"), ("Bo", "n/a")]
+)
+def test_rows_of_unknown_respondents_are_not_one_person(trips, long_keys, message, known, unknown):
+    trips["person"] = [known] * 5 + [unknown] * 3
+    text = message(trips, long_keys | {"respondent": "person"}, "cost")
+    assert "respondent is missing" in text
+    assert f"row 9, column 'person': found {unknown!r}" in text
+
+
+@pytest.mark.parametrize(("other", "missing"), [("BK", None), ("7", [7])])
+def test_a_respondent_can_be_called_na(trips, long_keys, tmp_path, other, missing):
+    trips.assign(person=[other] * 5 + ["NA"] * 3).to_csv(tmp_path / "survey.csv", index=False)
+    keys = long_keys | {"respondent": "person", "missing": missing}
+    assert ChoiceData.from_file(tmp_path / "survey.csv", **keys).respondents.tolist() == [0, 0, 1]
+
+
+@pytest.mark.parametrize(
     ("row", "column", "value", "expected"),
     [
         (0, "CHOICE", 2, ["not available", "row 4, column 'CAR_AV': found 0"]),
