@@ -1,6 +1,7 @@
 """A column's checked cells, as numbers or as levels, where the model needs them."""
 
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +10,11 @@ from pm_mnpci.data.levels import encode
 from pm_mnpci.data.opt_out import lender
 from pm_mnpci.data.sample import Sample
 from pm_mnpci.errors import InputError
+
+
+class Coded(NamedTuple):
+    codes: np.ndarray
+    levels: tuple[str, ...]
 
 
 def marked(sample: Sample, alternatives: Sequence[int] | None) -> np.ndarray:
@@ -33,10 +39,10 @@ def numbers(sample: Sample, name: str, alternatives: Sequence[int] | None) -> np
 
 def codes(
     sample: Sample, name: str, alternatives: Sequence[int] | None, levels: Sequence[str] | None
-) -> tuple[np.ndarray, tuple[str, ...]]:
+) -> Coded:
     needed, shared = _needed(sample, alternatives)
     cells, found = encode(sample, sample.grid.source(name), needed, levels)
-    return shared(cells, -1), found
+    return Coded(shared(cells, -1), found)
 
 
 def _needed(

@@ -294,7 +294,7 @@ class ChoiceData:
         name: str,
         alternatives: Sequence[int] | None = None,
         levels: Sequence[str] | None = None,
-    ) -> tuple[np.ndarray, tuple[str, ...]]:
+    ) -> cells.Coded:
         """(N, J) codes, -1 where not needed, and their levels: those given, or else sorted.
 
         >>> codes, levels = data.text("mode")

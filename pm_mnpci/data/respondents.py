@@ -1,6 +1,7 @@
 """Who made each choice."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,14 +11,19 @@ from pm_mnpci.data.sample import renumbered
 from pm_mnpci.errors import InputError, listing
 
 
-def people_of(data: ChoiceData) -> tuple[np.ndarray, pd.Index]:
-    """Each situation's person, and their labels. Without respondents, each is its own person."""
+class People(NamedTuple):
+    of_situation: np.ndarray
+    labels: pd.Index
+
+
+def people_of(data: ChoiceData) -> People:
+    """Without respondents, each situation is its own person."""
     if data.respondents is None:
-        return np.arange(data.n_situations), pd.Index(data.situations, name="situation")
+        return People(np.arange(data.n_situations), pd.Index(data.situations, name="situation"))
     labels = data._sample.respondent_labels
     if labels is None:
         labels = np.arange(data.respondents.max() + 1)
-    return data.respondents, pd.Index(labels, name="respondent")
+    return People(data.respondents, pd.Index(labels, name="respondent"))
 
 
 def with_respondents(data: ChoiceData, numbers: np.ndarray) -> ChoiceData:

@@ -42,7 +42,7 @@ def _with(objective: Objective, point: ndarray, at: int, value: float) -> Soluti
     space = objective.space
     tied = space.basis @ space.basis[at]
     moved = space.nearest(point + tied * (value - point[at]) / tied[at])
-    return Solution(moved, objective(moved)[0])
+    return Solution(moved, objective.value(moved))
 
 
 def _off_zero(objective: Objective, solution: Solution) -> Solution | None:

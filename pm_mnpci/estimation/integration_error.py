@@ -33,7 +33,7 @@ def measure(objective: Objective, parameters: ndarray) -> Precision:
     values, gradients = (np.array(part) for part in zip(*repeats, strict=True))
     # A Newton step on the gradient's error, in directions one standard error long.
     axes = objective.axes(
-        objective.information(parameters), objective.space.unbound(parameters)[0], 4.0
+        objective.information(parameters), objective.space.unbound(parameters).basis, 4.0
     )
     step = (gradients.mean(axis=0) - likelihood(parameters)[1]) @ axes / objective.weight
     move = np.linalg.norm(step)

@@ -59,6 +59,10 @@ class Objective:
     def __call__(self, parameters: ndarray) -> tuple[float, ndarray]:
         return self._scaled(*evaluate_constrained(self.likelihood, self.prior, parameters))
 
+    def value(self, parameters: ndarray) -> float:
+        value, _ = self(parameters)
+        return value
+
     def unconstrained(self, position: ndarray) -> tuple[float, ndarray]:
         return self._scaled(*self._unconstrained(position))
 

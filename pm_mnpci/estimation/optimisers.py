@@ -21,7 +21,7 @@ def climb(
     """The best point found from a feasible start. The product with `holding` stays as it is."""
     space = objective.space
     if space.n_free == 0:
-        return Solution(start, objective(start)[0])
+        return Solution(start, objective.value(start))
     information = objective.information(start)
     if objective.parameterisation is not None and holding is None:
         return _climb_unconstrained(objective, start, information, 4 * iterations, tolerance)
@@ -50,7 +50,7 @@ def climb(
     # SLSQP's flag and its last point are not trusted: the best point seen is made feasible.
     point = space.nearest(best.parameters)
     moved = np.abs((point - best.parameters) / space.unit).max() > 1e-9
-    return Solution(point, objective(point)[0] if moved else best.value)
+    return Solution(point, objective.value(point) if moved else best.value)
 
 
 def _constraints(
@@ -95,7 +95,7 @@ def _climb_unconstrained(
         value, gradient = objective.unconstrained(origin + axes @ steps)
         return min(-value, _OFF_LIMITS), -(gradient @ axes)
 
-    before = objective(start)[0]
+    before = objective.value(start)
     relative = 0.01 * tolerance / min(max(abs(before), 1.0), _OFF_LIMITS)
     options = {"maxiter": iterations, "ftol": relative, "gtol": 1e-6, "maxcor": 30}
     found = optimize.minimize(

@@ -36,7 +36,7 @@ class Respondents:
                 f"In this model everyone is alike, so {purpose} has nothing to tell. Add [random] "
                 "or [classes]."
             )
-        self.labels = people_of(data)[1]
+        self.labels = people_of(data).labels
 
     def of(self, numbers: ndarray) -> "Known":
         """Distinct people, in rising order."""

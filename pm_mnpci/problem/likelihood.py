@@ -115,7 +115,8 @@ class Likelihood:
         if not self.plan.simulated:
             return self
         plan = self.plan.prioritised(
-            self.design.utilities(parameters), self.space.errors.matrix(parameters, self.blend)[0]
+            self.design.utilities(parameters),
+            self.space.errors.matrix(parameters, self.blend).entries,
         )
         return replace(self, plan=plan)
 
@@ -127,7 +128,7 @@ class Likelihood:
         """Each term's log-probability, unweighted."""
         utilities, errors = (
             self.design.utilities(parameters),
-            self.space.errors.matrix(parameters, self.blend)[0],
+            self.space.errors.matrix(parameters, self.blend).entries,
         )
         return self.plan.log_probabilities(utilities, errors, self.rule)
 

@@ -144,7 +144,7 @@ class PanelLikelihood(PeopleLikelihood):
         return values
 
     def tuned(self, parameters: ndarray) -> Self:
-        covariance = self.space.errors.matrix(parameters, self.blend)[0]
+        covariance = self.space.errors.matrix(parameters, self.blend).entries
         panel = self.panel.placed(self._values(parameters), covariance)
         return replace(self, placement=panel.placement, plan=panel.plan)
 
@@ -171,7 +171,7 @@ class PanelLikelihood(PeopleLikelihood):
 
     def _over_points(self, parameters: ndarray, visit: Visit) -> list[ndarray]:
         mixing = self.panel.population.mixing(self._values(parameters))
-        covariance = self.space.errors.matrix(parameters, self.blend)[0]
+        covariance = self.space.errors.matrix(parameters, self.blend).entries
         return self.panel.over_points(mixing, covariance, visit)
 
     def posteriors(self, parameters: ndarray) -> list[Posterior]:

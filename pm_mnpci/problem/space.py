@@ -7,7 +7,7 @@ constraint linear and the problem well conditioned. `values` gives the layout's 
 from collections.abc import Iterator, Mapping, Sequence
 from copy import copy
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy import ndarray
@@ -24,6 +24,11 @@ from pm_mnpci.parts.shared.restrictions import Equation, as_matrix
 from pm_mnpci.problem.constraints import Constraints
 from pm_mnpci.problem.layout import Layout
 from pm_mnpci.problem.quantities import Quantities
+
+
+class Unbound(NamedTuple):
+    basis: ndarray
+    held: ndarray
 
 
 class Space:
@@ -143,13 +148,13 @@ class Space:
         near = self.constraints.slack(parameters) <= 1e-6 * np.abs(rows * self.unit).max(axis=1)
         return near & self.moves(rows)
 
-    def unbound(self, parameters: ndarray) -> tuple[ndarray, ndarray]:
+    def unbound(self, parameters: ndarray) -> Unbound:
         """The directions that leave no binding bound (soft ones aside), and those bounds."""
         held, basis = self.binding(parameters) & ~self.constraints.soft, self.basis
         if held.any():
             rows = self.constraints.on_parameters[held] @ basis
             basis = basis @ linalg.null_space(rows / np.linalg.norm(rows, axis=1, keepdims=True))
-        return basis, held
+        return Unbound(basis, held)
 
     @property
     def generic_point(self) -> ndarray:

@@ -69,7 +69,7 @@ class Record:
     def terms(self, data: ChoiceData) -> tuple[ndarray, pd.Index]:
         """A row of each independent term of the likelihood, and their labels."""
         if self.layout.spec.people_differ and data.respondents is not None:
-            return np.unique(data.respondents, return_index=True)[1], people_of(data)[1]
+            return np.unique(data.respondents, return_index=True)[1], people_of(data).labels
         return np.arange(data.n_situations), pd.Index(data.situations, name="situation")
 
     def own_data(self, purpose: str) -> ChoiceData:

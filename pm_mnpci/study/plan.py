@@ -244,7 +244,7 @@ def _digest(population: Population, layout: Layout) -> str | None:
         return None
     data, levels = with_derived(layout.spec, population.table), layout.encoding.categories
     arrays = [data.available, data.weights, data.respondents] + [
-        data.text(name, where)[0] if name in levels else data.numeric(name, where)
+        data.text(name, where).codes if name in levels else data.numeric(name, where)
         for name, where in sorted(layout.columns.items())
     ]
     digest = hashlib.sha256(repr(data.alternatives).encode())

@@ -49,7 +49,7 @@ class _Refit:
         fresh = [problem.space.fresh_start(start, rng) for _ in range(_FRESH_STARTS)]
         objective = self.objective(problem)
         solution = short_search(objective, [start, *fresh], rng)[0]
-        return Solution(solution.parameters, objective(solution.parameters)[0])
+        return Solution(solution.parameters, objective.value(solution.parameters))
 
 
 def try_others(
@@ -64,7 +64,7 @@ def try_others(
     others = [x for part in space.parts for x in part.rearrangements(space.values(held))]
     runner.progress.begin("Trying other directions and orders", len(others))
     objective, solutions = refit.objective(problem), runner.map(refit, list(enumerate(others)))
-    value = objective(held)[0]
+    value = objective.value(held)
     trials = [
         Trial(tried, x.parameters, (x.value - value) * objective.weight)
         for tried, x in zip(others, solutions, strict=True)

@@ -60,7 +60,7 @@ class Climber:
     def _from_afar(self, point: ndarray) -> Solution:
         """On its own points. Starts that reach one maximum agree in value only on common ones."""
         placed, reached = approach(self.exact, point)
-        if self.exact(reached.parameters)[0] < reached.value - 3 * NEARBY_GAIN:
+        if self.exact.value(reached.parameters) < reached.value - 3 * NEARBY_GAIN:
             return climb(placed, reached.parameters, 15, 0.01)
         return climb(self.exact, reached.parameters, 15, 0.01)
 

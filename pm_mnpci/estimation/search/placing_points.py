@@ -33,7 +33,7 @@ def approach(
     solution = Solution(start, -np.inf)
     for _ in range(_MOST_ROUNDS):
         objective = objective.on(objective.likelihood.tuned(solution.parameters))
-        before = objective(solution.parameters)[0]
+        before = objective.value(solution.parameters)
         solution = climb(objective, solution.parameters, 8, 0.1)
         if not solution.value > before + least_gain:
             break

@@ -208,7 +208,7 @@ def _refine(
     solutions += [
         refined(objective, start.candidates[0])
         for start in given
-        if objective(start.candidates[0])[0] > max(solution.value for solution in solutions)
+        if objective.value(start.candidates[0]) > max(solution.value for solution in solutions)
     ]
     found.rivals = sorted(solutions, key=lambda solution: -solution.value)
     found.parameters = found.rivals[0].parameters

@@ -89,7 +89,7 @@ def _profile_limit(
     objective: Objective, parameters: ndarray, row: ndarray, clusters: ndarray | None
 ) -> ndarray:
     """Move a point in from the range's edge, up to the profile likelihood's 95% limit."""
-    space, top, wanted = objective.space, objective(parameters)[0], Z_95**2 / 2
+    space, top, wanted = objective.space, objective.value(parameters), Z_95**2 / 2
     # Steps in the point itself are made dear, so that the other parameters give way instead.
     basis = space.basis * np.where(row @ space.basis != 0, 1e-3, 1.0)
     inward = row * space.unit

@@ -134,7 +134,7 @@ def _flat_beside_zero(objective: Objective, parameters: ndarray) -> ndarray:
     moved = np.flatnonzero(point != parameters)
     if objective.prior is not None or not len(moved):
         return np.empty((len(parameters), 0))
-    objective, basis = objective.on(objective.likelihood.tuned(point)), space.unbound(point)[0]
+    objective, basis = objective.on(objective.likelihood.tuned(point)), space.unbound(point).basis
     _, vectors, known = _directions(objective, point, objective.information(point), basis)
     flat = basis @ vectors[:, ~known]
     return flat[:, (np.abs(flat[moved]) > 0.1 * space.unit[moved, None]).any(axis=0)]

@@ -14,7 +14,7 @@ from pm_mnpci.parts.covariance.structure import Structure
 from pm_mnpci.parts.covariance.symmetric_root import SymmetricRoot
 from pm_mnpci.parts.shared.densities import Factor
 from pm_mnpci.parts.shared.design import Design
-from pm_mnpci.parts.shared.interface import EstimableErrors, SpaceView
+from pm_mnpci.parts.shared.interface import ErrorMatrix, EstimableErrors, SpaceView
 from pm_mnpci.parts.shared.maps import Block
 from pm_mnpci.parts.shared.restrictions import Equation, Inequality
 
@@ -69,14 +69,14 @@ class EstimableCovariance(EstimableErrors[ErrorCovariance]):
     def _constant(self) -> ndarray:
         return self.part.of_elements(self._structure.elements(self._structure.centre)[0])
 
-    def matrix(self, parameters: ndarray, blend: float) -> tuple[ndarray, ndarray]:
+    def matrix(self, parameters: ndarray, blend: float) -> ErrorMatrix:
         if not self.estimated:
-            return self._constant, np.empty((0, 0))
+            return ErrorMatrix(self._constant, np.empty((0, 0)))
         elements, jacobian = self._structure.elements(parameters[self.part.elements])
         if blend:
             elements += blend * (self._structure.independent - elements)
             jacobian *= 1 - blend
-        return self.part.of_elements(elements), jacobian
+        return ErrorMatrix(self.part.of_elements(elements), jacobian)
 
     def by_element(self, d_matrix: ndarray) -> ndarray:
         below, above, off_diagonal = self._cells

@@ -5,7 +5,7 @@ from numpy import ndarray
 from numpy.random import Generator
 
 from pm_mnpci.kernels.independent import LOGIT
-from pm_mnpci.parts.shared.interface import Errors, EstimableErrors
+from pm_mnpci.parts.shared.interface import ErrorMatrix, Errors, EstimableErrors
 from pm_mnpci.spec.specification import Spec
 
 
@@ -30,5 +30,5 @@ class GumbelErrors(Errors):
 
 
 class EstimableGumbel(EstimableErrors[GumbelErrors]):
-    def matrix(self, parameters: ndarray, blend: float) -> tuple[ndarray, ndarray]:
-        return self.part.matrix(parameters), np.empty((0, 0))
+    def matrix(self, parameters: ndarray, blend: float) -> ErrorMatrix:
+        return ErrorMatrix(self.part.matrix(parameters), np.empty((0, 0)))

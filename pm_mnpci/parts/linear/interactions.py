@@ -21,7 +21,10 @@ def interactions_among(data: ChoiceData, terms: Iterable[str]) -> dict[str, tupl
             resolved = [data.resolve(name) for name in factors]
         except InputError as error:
             raise InputError(f"In the interaction {term!r}: {error}") from None
-        if prod(len(data.text(x)[1]) - 1 for x in resolved if data.is_text(x)) > limits.MAX_LEVELS:
+        if (
+            prod(len(data.text(x).levels) - 1 for x in resolved if data.is_text(x))
+            > limits.MAX_LEVELS
+        ):
             raise InputError(
                 f"The interaction {term!r} has over {limits.MAX_LEVELS} combinations of levels, "
                 "which is the limit. Group some levels."

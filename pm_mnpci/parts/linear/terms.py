@@ -159,6 +159,6 @@ def _owners(
         return owners
     if of_person:
         return tuple(name for name in data.alternatives if name != base)
-    cells = [data.text(x)[0] + 1 if data.is_text(x) else data.numeric(x) for x in columns]
+    cells = [data.text(x).codes + 1 if data.is_text(x) else data.numeric(x) for x in columns]
     filled = np.all(cells, axis=0).any(axis=0)
     return tuple(name for j, name in enumerate(data.alternatives) if filled[j])

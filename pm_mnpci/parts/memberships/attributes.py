@@ -204,7 +204,7 @@ class Memberships(Part):
         count, (x, w) = len(data.alternatives), self.blank_columns(data.n_situations).values()
         for g, (name, attribute) in enumerate(self.attributes.items()):
             if levels := self.encoding.orders.get(name):
-                values = data.text(name, self.where(name), levels)[0].clip(min=0)
+                values = data.text(name, self.where(name), levels).codes.clip(min=0)
             else:
                 values = data.numeric(name, self.where(name))
             if attribute.cutoffs == "range" and not attribute.curved:
@@ -287,12 +287,12 @@ class Memberships(Part):
 def _levels(data: ChoiceData, name: str, attribute: Attribute, where: list[int]) -> tuple[str, ...]:
     if attribute.levels is not None:
         try:
-            return data.text(name, where, attribute.levels)[1]
+            return data.text(name, where, attribute.levels).levels
         except InputError as error:
             said = str(error).replace("that the fit lacks", "that its `levels` lack")
             remedy = f" List every level in [choquet.attributes.{name}]." * (said != str(error))
             raise InputError(said + remedy) from None
-    found = data.text(name, where)[1]
+    found = data.text(name, where).levels
     if not 2 <= len(found) <= limits.MAX_LEARNED_LEVELS:
         remedy = 'Give `levels`, or use shape = "monotone" for a number'
         raise InputError(

@@ -39,7 +39,7 @@ class Column(NamedTuple):
             return np.prod([x.read(data, alternatives, encoding) for x in factors], axis=0)
         if self.level is None:
             return data.numeric(self.name, alternatives)
-        return data.text(self.name, alternatives, encoding.levels[self.name])[0] == self.level
+        return data.text(self.name, alternatives, encoding.levels[self.name]).codes == self.level
 
 
 class Use(NamedTuple):

@@ -360,11 +360,16 @@ class Errors(Part):
 E = TypeVar("E", bound=Errors)
 
 
+class ErrorMatrix(NamedTuple):
+    entries: ndarray
+    jacobian: ndarray  # of its elements, in the parameters
+
+
 class EstimableErrors(Estimable[E]):
     estimated = False  # whether anything about them is free
 
-    def matrix(self, parameters: ndarray, blend: float) -> tuple[ndarray, ndarray]:
-        """`Errors.matrix`, moved by `blend` towards independence, and its elements' Jacobian."""
+    def matrix(self, parameters: ndarray, blend: float) -> ErrorMatrix:
+        """`Errors.matrix`, moved by `blend` towards independence."""
         raise NotImplementedError
 
     def by_element(self, d_matrix: ndarray) -> ndarray:
