@@ -42,5 +42,5 @@ def run() -> None:
     acting = table.query("kind == 'interaction' and truth != 0")
     show("  coverage of the interactions that are not zero", acting["covered"].mean(), "0.85")
     variances = table.filter(regex=r"^covariance\[(\w), \1\]", axis=0)
-    for name, own in variances.groupby("parameter"):
-        show(f"  mean error of {name}", own["error"].mean())
+    for name, rows in variances.groupby("parameter"):
+        show(f"  mean error of {name}", rows["error"].mean())

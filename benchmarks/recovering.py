@@ -34,6 +34,6 @@ def against(result: mnp.Result, truth: Mapping[str, float]) -> pd.DataFrame:
 
 def show_coverage(tables: list[pd.DataFrame], target: str = "", by: str = "kind") -> None:
     show(f"  samples of {len(tables)} that converged", sum(x["converged"].all() for x in tables))
-    for name, own in pd.concat(tables).groupby(by, sort=False):
-        about = f"mean error {own['error'].mean():+.3f}, mean width {own['width'].mean():.3f}"
-        show(f"  coverage of {name} ({about})", own["covered"].mean(), target)
+    for name, rows in pd.concat(tables).groupby(by, sort=False):
+        about = f"mean error {rows['error'].mean():+.3f}, mean width {rows['width'].mean():.3f}"
+        show(f"  coverage of {name} ({about})", rows["covered"].mean(), target)
