@@ -97,6 +97,7 @@ def test_a_small_sample_is_too_little_data():
     assert table["verdict"].to_dict() == {INTERACTION: "too little data"}
 
 
+@pytest.mark.slow
 def test_a_few_mistyped_values_make_no_cut_off():
     fit = papers_model(rebuilt(rival_worlds.mistyped(0))).fit(**QUICK)
     table = fit.challenge()
@@ -228,6 +229,7 @@ cost = { shape = "decreasing", cutoffs = "none" }
 """
 
 
+@pytest.mark.slow
 def test_the_commands(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     rival_worlds.interacting(1, people=150).to_frame().to_csv("survey.csv", index=False)

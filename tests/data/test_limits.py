@@ -118,6 +118,7 @@ def messages(tmp_path_factory):
 
 
 @pytest.mark.parametrize("case", EXPECTED)
+@pytest.mark.slow
 def test_refusal_names_the_limit(messages, case):
     assert "limit" in messages[case]
     assert f"{EXPECTED[case]:,}" in messages[case]

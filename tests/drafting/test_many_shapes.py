@@ -36,7 +36,7 @@ def misreading(survey, text):
 
 
 @pytest.mark.parametrize(
-    "seeds", [range(60), pytest.param(range(60, 220), marks=pytest.mark.slow)], ids=["few", "many"]
+    "seeds", [range(20), pytest.param(range(20, 220), marks=pytest.mark.slow)], ids=["few", "many"]
 )
 def test_a_draft_is_right_or_refuses(seeds, tmp_path):
     wrong, refused = {}, []

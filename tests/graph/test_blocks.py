@@ -26,7 +26,7 @@ def test_probit_logp_takes_the_errors_covariance_or_their_differences():
         np.testing.assert_allclose(found, expected, atol=5e-4)
 
 
-@pytest.mark.parametrize("mode", [QUICK, "NUMBA"])
+@pytest.mark.parametrize("mode", [QUICK, pytest.param("NUMBA", marks=pytest.mark.slow)])
 def test_probit_logp_gradient(mode):
     utility, chosen = sample()
     root, weights = np.eye(3) + 0.2, np.arange(12.0)

@@ -137,6 +137,7 @@ def test_the_posterior_and_loo_of_counts_are_those_of_the_expanded_rows():
     np.testing.assert_allclose(*spreads, rtol=0.15)
 
 
+@pytest.mark.slow
 def test_arviz_sees_each_counted_choice_also_after_saving(tmp_path):
     posteriors()[0].save(tmp_path / "counts.nc")
     loaded = mnp.load(tmp_path / "counts.nc")
@@ -146,6 +147,7 @@ def test_arviz_sees_each_counted_choice_also_after_saving(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_loo_scores_each_term_of_the_weighted_likelihood():
     """One constant, so each posterior without one choice is a sum over a grid."""
     rng = np.random.default_rng(0)

@@ -153,6 +153,7 @@ def test_a_count_stands_for_so_many_people(people):
 
 
 @pytest.mark.parametrize("people", [{"random": NORMAL_TIME}, {"classes": TWO}])
+@pytest.mark.slow
 def test_all_kinds_of_errors_agree_where_the_model_is_right(people):
     """With shares of a half, replicates often swap the classes, so they must be matched."""
 

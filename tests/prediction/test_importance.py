@@ -33,6 +33,7 @@ def test_importance_against_its_definition():
     assert (table["estimate"] < table["upper"]).all()
 
 
+@pytest.mark.slow
 def test_what_hardly_differs_within_a_situation_does_not_matter_most(tmp_path):
     rng = np.random.default_rng(1)
     cost = rng.uniform(5, 150, (1500, 1)) + rng.uniform(-2, 2, (1500, 3))
@@ -65,6 +66,7 @@ def swiss_route(rows):
     return mnp.Model(data, choquet=choquet, linear=mnp.Linear(constants=False)).fit()
 
 
+@pytest.mark.slow
 def test_swiss_routes_with_powers_and_an_outlier(shared_data):
     rows = pd.read_csv(shared_data / "swiss_route.csv")
     fit = swiss_route(rows)

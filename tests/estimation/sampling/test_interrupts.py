@@ -133,6 +133,7 @@ def test_ctrl_c_after_the_last_draw_keeps_every_chain(model, monkeypatch, presse
     assert signal.getsignal(signal.SIGINT) is usual
 
 
+@pytest.mark.slow
 def test_no_seed_means_a_fresh_one_that_can_be_repeated(model):
     first, second = (model.sample(random_seed=None, **SHORT) for _ in range(2))
     assert not np.array_equal(draws_of(first), draws_of(second))

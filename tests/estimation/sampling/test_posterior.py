@@ -80,6 +80,7 @@ def test_the_pymc_model_can_be_sampled_as_it_is(small):
     )
 
 
+@pytest.mark.slow
 def test_the_same_seed_gives_the_same_draws_on_any_number_of_cores():
     data = cases.two_attributes(situations=200, alternatives=4, respondents=np.arange(200) // 4)
     model = mnp.Model(data, choquet=cases.choquet_of(), covariance="diagonal")
@@ -90,6 +91,7 @@ def test_the_same_seed_gives_the_same_draws_on_any_number_of_cores():
     assert "by importance weights" in one.to_dict()["assumed"]["integration"]
 
 
+@pytest.mark.slow
 def test_chains_start_in_different_modes_and_say_so():
     rng = np.random.default_rng(0)
     x = rng.uniform(0, 10, (400, 2))

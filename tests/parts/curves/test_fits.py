@@ -98,6 +98,7 @@ def test_two_valued_attributes_interact():
     assert 0.3 < row["lower"] < 0.5 < row["upper"] < 0.7
 
 
+@pytest.mark.slow
 def test_six_directions_are_learned():
     fit = worlds.six_directions(0).fit(effort=0.2)
     assert fit.curves()["estimate"].tolist() == worlds.DIRECTIONS.tolist()
@@ -147,6 +148,7 @@ def test_logarithms_are_not_taken_for_an_interaction():
     assert (table["estimate"].abs() < 2.5 * table["std_error"]).all()
 
 
+@pytest.mark.slow
 def test_a_true_interaction_and_true_cutoffs_survive_curves():
     table = worlds.time_and_cost(worlds.interacting(0), "estimate").fit().summary()
     assert table.loc["interaction[time+cost]", "estimate"] == pytest.approx(0.4, abs=0.1)
