@@ -19,6 +19,8 @@ test: $(VENV)/.installed-test
 test-slow: $(VENV)/.installed-test
 	$(BIN)/python -m pytest -q -n auto --dist worksteal -m slow $(ONLY)
 
+# Another numba would overwrite the compiled kernels of the usual environment.
+test-lowest: export NUMBA_CACHE_DIR := $(abspath $(LOWEST))/kernels
 test-lowest: $(LOWEST)/.installed
 	$(LOWEST)/bin/mnpci demo
 	$(LOWEST)/bin/python -m pytest -q -n auto $(LOWEST_TESTS)
