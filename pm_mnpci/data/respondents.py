@@ -11,19 +11,21 @@ from pm_mnpci.data.sample import renumbered
 from pm_mnpci.errors import InputError, listing
 
 
-class People(NamedTuple):
+class Respondents(NamedTuple):
     of_situation: np.ndarray
     labels: pd.Index
 
 
-def people_of(data: ChoiceData) -> People:
+def people_of(data: ChoiceData) -> Respondents:
     """Without respondents, each situation is its own person."""
     if data.respondents is None:
-        return People(np.arange(data.n_situations), pd.Index(data.situations, name="situation"))
+        return Respondents(
+            np.arange(data.n_situations), pd.Index(data.situations, name="situation")
+        )
     labels = data._sample.respondent_labels
     if labels is None:
         labels = np.arange(data.respondents.max() + 1)
-    return People(data.respondents, pd.Index(labels, name="respondent"))
+    return Respondents(data.respondents, pd.Index(labels, name="respondent"))
 
 
 def with_respondents(data: ChoiceData, numbers: np.ndarray) -> ChoiceData:

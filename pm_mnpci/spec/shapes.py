@@ -243,8 +243,8 @@ class Attribute(Frozen):
 
 class _Shaped(Attribute):
     def __init__(self, cutoffs: Any = None, **settings: Any) -> None:
-        shape = settings.setdefault("shape", of_class := type(self).__name__.lower())
-        if shape != of_class:
+        shape = settings.setdefault("shape", implied := type(self).__name__.lower())
+        if shape != implied:
             raise TypeError(f"{type(self).__name__} has its own shape. Leave out `shape`.")
         super().__init__(**settings, **({} if cutoffs is None else {"cutoffs": cutoffs}))
 
