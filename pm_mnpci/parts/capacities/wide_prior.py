@@ -2,7 +2,7 @@
 
 import numpy as np
 from numpy import ndarray
-from scipy import linalg, optimize
+from scipy import linalg, optimize, sparse
 
 from pm_mnpci.capacity import rows, subsets
 from pm_mnpci.parts.shared.maps import Image, Simplex, softmax
@@ -14,6 +14,7 @@ _PAIR_REACH = (0.8, 1.0, 1.6, 2.6, 4.0)
 _SHARPNESS = 4.0  # of the smooth minimum and maximum
 # The logarithm of the overall strength at a coordinate of zero, and its slope in that coordinate.
 _LOG_STRENGTH, _STRENGTH_SLOPE = 2.5, 1.3
+_MOST_DENSE = 100  # sets; with more, a sparse product is quicker
 
 
 class _AllGains:
@@ -63,12 +64,12 @@ class Wide:
     def __init__(self, attributes: int, order: int) -> None:
         sets = subsets(attributes, order)
         self._to_indices = rows.interaction_rows(sets, sets)
-        self._to_masses = linalg.solve_triangular(self._to_indices, np.eye(len(sets)))
+        to_masses = linalg.solve_triangular(self._to_indices, np.eye(len(sets)))
+        self._singles, larger = np.hsplit(to_masses, [attributes])
+        self._larger = sparse.csr_array(larger) if len(sets) > _MOST_DENSE else larger
         self._members = np.array([np.isin(range(attributes), s) for s in sets[attributes:]], float)
         self._gains = (
-            _PairGains(self._members)
-            if order == 2
-            else _AllGains(attributes, sets, self._to_masses[:, attributes:])
+            _PairGains(self._members) if order == 2 else _AllGains(attributes, sets, larger)
         )
         self._shapley = Simplex(np.eye(attributes))
         # Each order gets its share of the divisor's least value, whatever its number of sets.
@@ -106,11 +107,10 @@ class Wide:
         d_raw = np.concatenate([raw_by_shapley @ d_shapley, raw_by_normals], axis=1)
         d_divisor = by_raw @ d_raw
         d_divisor[: len(logits)] += by_shapley @ d_shapley
-        singles, larger = self._to_masses[:, : len(shapley)], self._to_masses[:, len(shapley) :]
-        jacobian = larger @ ((d_raw - raw[:, None] * (d_divisor / divisor)) / divisor)
-        jacobian[:, : len(logits)] += singles @ d_shapley
+        jacobian = self._larger @ ((d_raw - raw[:, None] * (d_divisor / divisor)) / divisor)
+        jacobian[:, : len(logits)] += self._singles @ d_shapley
         return (
-            singles @ shapley + larger @ raw / divisor,
+            self._singles @ shapley + self._larger @ raw / divisor,
             self.concentration * log_density - 0.5 * (normals @ normals) / self.sigma**2,
             jacobian,
             np.concatenate([self.concentration * gradient, normals / -(self.sigma**2)]),
