@@ -16,7 +16,7 @@ from pm_mnpci.errors import InputError
 from pm_mnpci.estimation.objective import Objective, Solution
 from pm_mnpci.estimation.optimisers import climb
 from pm_mnpci.estimation.search.placing_points import LAST_GAIN, approach, lifted
-from pm_mnpci.estimation.uncertainty.standard_errors import independent_scores
+from pm_mnpci.estimation.uncertainty.standard_errors import inflated_variances
 from pm_mnpci.kernels.integration import Rule
 from pm_mnpci.parts.curves.bends import Bends
 from pm_mnpci.parts.memberships.attributes import Memberships
@@ -194,23 +194,13 @@ def accurate_value(likelihood: Likelihood, parameters: ndarray) -> float:
 
 
 def _figures(likelihood: Likelihood, parameters: ndarray) -> pd.DataFrame:
-    """From the scores' outer product, which kinks do not disturb."""
-    space = likelihood.space
-    objective = Objective(likelihood.quick(_CLIMBING_POINTS).tuned(parameters))
-    information = objective.information(parameters)
-    axes = objective.axes(information, space.basis, 1.0)
-    rows = space.quantities.matrix @ space.jacobian(parameters) @ axes
-    scores = independent_scores(objective, parameters, axes, objective.likelihood.clusters)
-    plain, robust = (
-        np.einsum("qa,ab,qb->q", rows, x, rows)
-        for x in (axes.T @ information @ axes, objective.weight * scores.T @ scores)
+    space, matrix = likelihood.space, likelihood.space.quantities.matrix
+    quick = likelihood.quick(_CLIMBING_POINTS).tuned(parameters)
+    variances, inflation = inflated_variances(
+        Objective(quick), parameters, matrix @ space.jacobian(parameters), quick.clusters
     )
-    inflation = np.maximum(robust / np.where(plain > 0, plain, 1.0), 1.0)
-    columns = (
-        space.quantities.matrix @ space.values(parameters),
-        np.sqrt((rows**2).sum(axis=1) * inflation / objective.weight),
-        inflation,
-    )
+    inflation = np.maximum(inflation, 1.0)
+    columns = matrix @ space.values(parameters), np.sqrt(variances * inflation), inflation
     return pd.DataFrame(dict(zip(Figure._fields, columns, strict=True)), space.quantities.names)
 
 

@@ -21,9 +21,9 @@ from pm_mnpci.tables.names import fold
 def _names(layout: Layout, data: ChoiceData | None, given: Iterable[str]) -> list[str]:
     """Any column of the data may have a label, so that one table serves several models."""
     encoding, columns = layout.encoding, [*layout.columns, *(data.columns if data else ())]
-    levels = [f"{name}={x}" for name, categories in encoding.categories.items() for x in categories]
     # The model does not know the levels of other columns, such as those of segments.
     others = set(map(fold, columns)) - set(map(fold, encoding.categories))
+    levels = encoding.level_names
     levels += [key for key in given if "=" in key and fold(key.partition("=")[0]) in others]
     parameters = [*map(without_class, Quantities(layout).names)]
     parameters += layout.spec.random.parameters if layout.spec.random else ()

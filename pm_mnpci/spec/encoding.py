@@ -30,6 +30,11 @@ class Encoding(Frozen):
         return {**self.orders, **self.levels}
 
     @property
+    def level_names(self) -> list[str]:
+        """As in `seat=soft`."""
+        return [f"{name}={x}" for name, levels in self.categories.items() for x in levels]
+
+    @property
     def offers(self) -> tuple[str, ...]:
         """The alternatives that have attributes."""
         return tuple(name for name in self.alternatives if name != self.opt_out)

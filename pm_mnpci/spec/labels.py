@@ -74,10 +74,8 @@ class Labels:
         self._given, self._spellings = given, {_folded(name): name for name in given}
         self._columns, self._groups = {*columns, *encoding.categories}, encoding.groups
         self._owners = {*encoding.alternatives, *encoding.groups}
-        levels = [
-            f"{name}={x}" for name, categories in encoding.categories.items() for x in categories
-        ]
-        self._names = sorted({*self._columns, *self._owners, *levels}, key=len, reverse=True)
+        names = {*self._columns, *self._owners, *encoding.level_names}
+        self._names = sorted(names, key=len, reverse=True)
 
     def __bool__(self) -> bool:
         return bool(self._given)

@@ -7,7 +7,7 @@ from numpy.random import Generator
 
 from pm_mnpci.estimation.objective import Objective
 from pm_mnpci.estimation.optimisers import climb
-from pm_mnpci.estimation.uncertainty.standard_errors import Spread, ratio_inflation
+from pm_mnpci.estimation.uncertainty.standard_errors import Spread, inflated_variances
 from pm_mnpci.parts.shared.kinds import FIXED, FREE, ON_BOUND, UNIDENTIFIED
 from pm_mnpci.problem.space import Space
 from pm_mnpci.record.estimate import Z_95
@@ -98,7 +98,7 @@ def _profile_limit(
         target = point + row * (row @ (parameters + distance * inward - point))
         solution = climb(objective, space.nearest(target, basis), 20, 0.01, holding=row)
         point, fall = solution.parameters, (top - solution.value) * objective.weight
-        fall /= ratio_inflation(objective, point, row, clusters)
+        fall /= inflated_variances(objective, point, row[None], clusters)[1][0]
         if abs(fall - wanted) < 0.15:
             break
         low, high = (distance, high) if fall < wanted else (low, distance)

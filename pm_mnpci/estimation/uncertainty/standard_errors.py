@@ -140,20 +140,25 @@ def _flat_beside_zero(objective: Objective, parameters: ndarray) -> ndarray:
     return flat[:, (np.abs(flat[moved]) > 0.1 * space.unit[moved, None]).any(axis=0)]
 
 
-def ratio_inflation(
-    objective: Objective, parameters: ndarray, row: ndarray, clusters: ndarray | None
-) -> float:
-    """How many times clusters and sampling weights inflate the likelihood ratio for one `row`.
+def inflated_variances(
+    objective: Objective, parameters: ndarray, rows: ndarray, clusters: ndarray | None
+) -> tuple[ndarray, ndarray]:
+    """Each row's plain variance, and how many times clusters and sampling weights inflate it.
 
-    It is the variance of the efficient score over its information (Rotnitzky and Jewell, 1990).
+    That factor, the efficient score's variance over its information, also inflates the row's
+    likelihood ratio (Rotnitzky and Jewell, 1990). Kinks disturb neither, as both are from scores.
     """
     information = objective.information(parameters)
     axes = objective.axes(information, objective.space.basis, 1.0)
-    direction = axes @ (row @ axes)
-    scores = independent_scores(objective, parameters, direction[:, None], clusters)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        ratio = objective.weight * (scores**2).sum() / (direction @ information @ direction)
-    return float(ratio) if 0 < ratio < np.inf else 1.0
+    along = rows @ axes
+    scores = independent_scores(objective, parameters, axes, clusters)
+    plain, robust = (
+        np.einsum("qa,ab,qb->q", along, x, along)
+        for x in (axes.T @ information @ axes, objective.weight * scores.T @ scores)
+    )
+    usable = (plain > 0) & (robust > 0)
+    inflation = np.divide(robust, plain, out=np.ones(len(rows)), where=usable)
+    return (along**2).sum(axis=1) / objective.weight, inflation
 
 
 def _prior_curvature(objective: Objective, parameters: ndarray, basis: ndarray) -> ndarray:
