@@ -102,7 +102,7 @@ def recheck(
     )
     if move > _NOTABLE_MOVE:
         notes.append(
-            f"The integration is coarse: a posterior mean is off by {move:.2f} standard "
+            f"The integration is coarse: a posterior mean may be off by {move:.2f} standard "
             "deviations. Raise `points` in [estimation]."
         )
     return (
