@@ -32,10 +32,11 @@ cat(used[["user.self"]] + used[["sys.self"]])
 
 def _paper_case() -> None:
     model = cases.model_of(*cases.paper_case(0)[:2])
-    model.fit(effort=0)
+    model.sample(20, tune=20, effort=0)  # compiles the kernels
     elapsed, result = timed(model.sample)
     shapley, diverging = result.shapley(), result.idata["sample_stats"]["diverging"]
     show("The paper's case, default settings, in baselines", elapsed / baseline(), "3,000")
+    show("  draws in each chain", diverging.sizes["draw"])
     show("  least bulk effective sample size of a Shapley value", shapley["ess_bulk"].min(), "400")
     show("  largest R-hat of a Shapley value, minus 1", shapley["r_hat"].max() - 1, "0.01")
     show("  share of divergences", float(diverging.mean()), "0.01")
@@ -64,14 +65,16 @@ def _detergent() -> None:
         )
         return
     start = time.process_time()
-    table = mnp.Model.from_file(ROOT / "models" / "detergent.toml", survey).sample().summary()
+    result = mnp.Model.from_file(ROOT / "models" / "detergent.toml", survey).sample()
+    table, sizes = result.summary(), result.idata["posterior"].sizes
     least, used = table["ess_bulk"].min(), time.process_time() - start
     print(
         table.loc[~table.index.str.startswith("cov"), ["estimate", "std_error"]]
         .T.round(2)
         .to_string()
     )
-    print(f"  ours: {least:.0f} effective draws of 1,600 in {used:.0f} core-seconds")
+    kept = sizes["chain"] * sizes["draw"]
+    print(f"  ours: {least:.0f} effective draws of {kept:,} in {used:.0f} core-seconds")
     show(
         "Detergent: worst effective draws per core-second, against MNP",
         least / used / _gibbs_rate(survey),
