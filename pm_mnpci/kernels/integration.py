@@ -8,6 +8,7 @@ import numpy as np
 from numpy import ndarray
 
 from pm_mnpci.kernels import independent, ordering, points, probit
+from pm_mnpci.kernels.alignment import aligned
 from pm_mnpci.kernels.blocking import over_blocks, to_blocks
 from pm_mnpci.kernels.compiling import BLOCK
 from pm_mnpci.kernels.independent import CORRELATED, INDEPENDENT
@@ -136,7 +137,7 @@ class IndependentPlan(Plan):
         want: int,
     ) -> tuple[ndarray, ndarray, ndarray]:
         count, single = utility.shape[1], rule.single and self.family == INDEPENDENT
-        work = np.empty((4, count, BLOCK), np.float32 if single else np.float64)
+        work = aligned((4, count, BLOCK), np.float32 if single else np.float64)
         weight = weight[:0] if want == probit.VALUE else weight
         log_p, d_utility = independent.log_probabilities(
             utility, self.order[part], weight, self.family, rule.quadrature(count), work

@@ -12,6 +12,7 @@ import numpy as np
 from numpy import ndarray
 
 from pm_mnpci.kernels import independent, per_draw
+from pm_mnpci.kernels.alignment import aligned
 from pm_mnpci.kernels.compiling import BLOCK, inline, kernel, step
 from pm_mnpci.kernels.ghk import uniform
 from pm_mnpci.kernels.independent import CORRELATED, INDEPENDENT, LOGIT, LONGEST_LEAD
@@ -311,13 +312,14 @@ def integrate(
     for t in range(choices.first[0], choices.first[-1]):
         most = max(most, choices.rivals[t])
     rows, single = most * (most + 3) // 2 if errors.d_standard.size else most, np.float32
-    by_entry = np.zeros((2, blocks, size + 1, BLOCK), single)
-    by_channel = np.empty((3, blocks, kinds, BLOCK), single)
+    by_entry = aligned((2, blocks, size + 1, BLOCK), single)
+    by_entry.fill(0.0)
+    by_channel = aligned((3, blocks, kinds, BLOCK), single)
     w = _Work(
         by_entry[0], by_entry[1], by_channel[0], by_channel[1], by_channel[2],
-        np.empty((blocks, BLOCK)), np.empty((blocks, BLOCK), single),
-        np.empty((longest, most, kinds), single), np.empty((longest, blocks, rows, BLOCK), single),
-        np.empty((4, most + 1, BLOCK), single), np.empty((per_draw.LAYERS, most, BLOCK), single),
+        aligned((blocks, BLOCK), np.float64), aligned((blocks, BLOCK), single),
+        np.empty((longest, most, kinds), single), aligned((longest, blocks, rows, BLOCK), single),
+        aligned((4, most + 1, BLOCK), single), aligned((per_draw.LAYERS, most, BLOCK), single),
         np.empty((most, most), single), np.empty((per_draw.MOST_NODES, 3), single),
         np.arange(BLOCK).astype(single).reshape(1, BLOCK),
     )  # fmt: skip

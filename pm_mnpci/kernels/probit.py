@@ -9,6 +9,7 @@ import numpy as np
 from numpy import ndarray
 
 from pm_mnpci.kernels import exact, ghk, tail
+from pm_mnpci.kernels.alignment import aligned
 from pm_mnpci.kernels.compiling import BLOCK, kernel
 from pm_mnpci.kernels.lanes import load, store, total, where
 from pm_mnpci.kernels.ordering import prioritise
@@ -41,14 +42,15 @@ def log_probabilities(
     most, kept = max(count - 1, 2), blocks if want != VALUE else 0
     log_p, d_utility = np.zeros((blocks, BLOCK)), np.zeros((kept, count, BLOCK))
     d_covariance = np.empty((kept, count, count, BLOCK if want == SCORES else 1))
-    squares, rows = np.empty((5, count + 1, count + 1, BLOCK)), np.empty((7, count + 1, BLOCK))
+    squares = aligned((5, count + 1, count + 1, BLOCK), np.float64)
+    rows = aligned((7, count + 1, BLOCK), np.float64)
     contrast, factor, slope, d_slope = squares[0], squares[1], squares[2], squares[3]
     limit, d_limit, row, result, active, far = rows[0], rows[1], rows[2], rows[3], rows[4], rows[5]
     d_block, scratch = squares[4], np.empty((count + tail.ROWS, count))
     layers = ghk.LAYERS + 2 * most
-    work_single = np.empty((layers if single else 0, most, BLOCK), np.float32)
-    work_double = np.empty((0 if single else layers, most, BLOCK))
-    lanes_order = np.empty((count, BLOCK))
+    work_single = aligned((layers if single else 0, most, BLOCK), np.float32)
+    work_double = aligned((0 if single else layers, most, BLOCK), np.float64)
+    lanes_order = aligned((count, BLOCK), np.float64)
 
     for b in range(blocks):
         values, shift, weights = utility[b], shifts[b], weight[b : b + 1]

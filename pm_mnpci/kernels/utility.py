@@ -13,7 +13,8 @@ import numpy as np
 from numpy import ndarray
 
 from pm_mnpci.kernels import curves, membership
-from pm_mnpci.kernels.compiling import BLOCK, inline, kernel
+from pm_mnpci.kernels.alignment import aligned
+from pm_mnpci.kernels.compiling import BLOCK, inline, kernel, step
 from pm_mnpci.kernels.curves import FIELDS, PLACES, Curves
 from pm_mnpci.kernels.lanes import add, load, smaller, store, total, where
 from pm_mnpci.kernels.membership import ABSENT, GIVEN, MOST_POINTS, POINT, Cutoffs
@@ -54,6 +55,24 @@ class Columns(NamedTuple):
     offers: ndarray  # [block, row, 2, lane]: an attribute's lowest and highest value on offer
 
 
+class _Scratch(NamedTuple):
+    work: ndarray  # [attribute, row, lane]
+    bent: ndarray  # [j, attribute, place, field, lane]; empty without curves
+    minima: ndarray  # [set, lane]
+    d_minima: ndarray
+
+
+@inline
+def _scratch_for(tables: Tables, x: ndarray) -> _Scratch:
+    curved, attributes = x.shape[1] * tables.cutoffs.curved.any(), x.shape[2]
+    return _Scratch(
+        aligned((attributes, membership.ROWS, BLOCK), x.dtype),
+        aligned((curved, attributes, PLACES, FIELDS, BLOCK), x.dtype),
+        aligned((len(tables.masses.sets), BLOCK), x.dtype),
+        aligned((len(tables.masses.sets), BLOCK), x.dtype),
+    )
+
+
 @inline
 def _fill_minima(masses: Masses, j: int, attributes: int, minima: ndarray) -> None:
     for s in range(attributes, masses.sets.shape[0]):
@@ -77,10 +96,7 @@ def utilities(
     channels = tables.channels
     utility = np.zeros((blocks, channels.number * count, BLOCK))
     parts = np.zeros((blocks if explain else 0, count, attributes, MOST_POINTS + 1, BLOCK))
-    work = np.empty((attributes, membership.ROWS, BLOCK), x.dtype)
-    curved = cutoffs.curved.any()
-    bent = np.empty((count * curved, attributes, PLACES, FIELDS, BLOCK), x.dtype)
-    minima = np.empty((masses.sets.shape[0], BLOCK), x.dtype)
+    work, bent, minima, _ = _scratch_for(tables, x)
     for b in range(blocks):
         for column in range(linear.shape[0]):
             row = channels.linear[column] * count + linear[column, 0]
@@ -88,7 +104,7 @@ def utilities(
         for j in range(count if attributes else 0):
             block, w = x[b, j], covariates[b, j]
             membership.memberships(cutoffs, j, values, block, w, rounding, False, work, minima)
-            if curved:
+            if len(bent):
                 curves.memberships(
                     tables.curves, cutoffs, j, values, block, w, columns.offers[b], rounding,
                     b == 0, work, bent, minima,
@@ -142,6 +158,43 @@ def _pull_back_choquet(
             add(slope - to_rest, d_minima, last)
 
 
+@step
+def _score_block(
+    tables: Tables,
+    columns: Columns,
+    b: int,
+    values: ndarray,
+    rounding: float,
+    d_block: ndarray,
+    scratch: _Scratch,
+    scores: ndarray,
+) -> None:
+    """Kept out of `pull_back`, where counting references to so many arrays would cost a quarter."""
+    linear, masses, cutoffs, _, channels = tables
+    work, bent, minima, d_minima = scratch
+    count, attributes = columns.attributes.shape[1:3]
+    for column in range(linear.shape[0]):
+        slope = load(d_block, channels.linear[column] * count + linear[column, 0])
+        add(slope * load(columns.linear, b, column), scores, linear[column, 1])
+    for j in range(count if attributes else 0):
+        x, w = columns.attributes[b, j], columns.covariates[b, j]
+        membership.memberships(cutoffs, j, values, x, w, rounding, True, work, minima)
+        if len(bent):
+            curves.memberships(
+                tables.curves, cutoffs, j, values, x, w, columns.offers[b], rounding,
+                b == 0, work, bent, minima,
+            )  # fmt: skip
+        _fill_minima(masses, j, attributes, minima)
+        _pull_back_choquet(
+            masses, channels, j, attributes, values, d_block, minima, d_minima, scores
+        )
+        for g in range(attributes):
+            if cutoffs.curved[g] and cutoffs.points[j, g] != ABSENT:
+                curves.pull_back(tables.curves, cutoffs, j, g, values, work, bent, d_minima, scores)
+            if cutoffs.points[j, g] > GIVEN:
+                membership.pull_back(cutoffs, j, g, values, w, work, d_minima, scores)
+
+
 @kernel
 def pull_back(
     tables: Tables,
@@ -152,42 +205,15 @@ def pull_back(
     by_situation: bool,
 ) -> ndarray:
     """Slopes in `values`: [block, parameter, lane], or summed over the lanes to one."""
-    linear, masses, cutoffs = tables.linear, tables.masses, tables.cutoffs
-    z, x, covariates = columns.linear, columns.attributes, columns.covariates
-    blocks, count, attributes = x.shape[0], x.shape[1], x.shape[2]
-    out = np.empty((blocks, values.size, BLOCK if by_situation else 1))
-    scores = np.zeros((values.size, BLOCK), x.dtype)
-    work = np.empty((attributes, membership.ROWS, BLOCK), x.dtype)
-    curved = cutoffs.curved.any()
-    bent = np.empty((count * curved, attributes, PLACES, FIELDS, BLOCK), x.dtype)
-    minima = np.empty((masses.sets.shape[0], BLOCK), x.dtype)
-    d_minima = np.empty((masses.sets.shape[0], BLOCK), x.dtype)
-    channels, d_block = tables.channels, np.empty((d_utility.shape[1], BLOCK), x.dtype)
-    for b in range(blocks):
+    x = columns.attributes
+    out = np.empty((len(x), values.size, BLOCK if by_situation else 1))
+    scratch, d_block = _scratch_for(tables, x), aligned((d_utility.shape[1], BLOCK), x.dtype)
+    scores = aligned((values.size, BLOCK), x.dtype)
+    scores.fill(0.0)
+    for b in range(len(x)):
         for row in range(len(d_block)):
             store(load(d_utility, b, row), d_block, row)
-        for column in range(linear.shape[0]):
-            slope = load(d_block, channels.linear[column] * count + linear[column, 0])
-            add(slope * load(z, b, column), scores, linear[column, 1])
-        for j in range(count if attributes else 0):
-            w = covariates[b, j]
-            membership.memberships(cutoffs, j, values, x[b, j], w, rounding, True, work, minima)
-            if curved:
-                curves.memberships(
-                    tables.curves, cutoffs, j, values, x[b, j], w, columns.offers[b], rounding,
-                    b == 0, work, bent, minima,
-                )  # fmt: skip
-            _fill_minima(masses, j, attributes, minima)
-            _pull_back_choquet(
-                masses, channels, j, attributes, values, d_block, minima, d_minima, scores
-            )
-            for g in range(attributes):
-                if cutoffs.curved[g] and cutoffs.points[j, g] != ABSENT:
-                    curves.pull_back(
-                        tables.curves, cutoffs, j, g, values, work, bent, d_minima, scores
-                    )
-                if cutoffs.points[j, g] > GIVEN:
-                    membership.pull_back(cutoffs, j, g, values, w, work, d_minima, scores)
+        _score_block(tables, columns, b, values, rounding, d_block, scratch, scores)
         for p in range(values.size):
             if by_situation:
                 store(load(scores, p), out, b, p)
