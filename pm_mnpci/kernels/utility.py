@@ -5,6 +5,7 @@ the set without its last member, so the cost is the number of masses and nothing
 The work is done in the precision of the data.
 
 Terms that people weigh differently go to separate channels, whose sum is the utility.
+Each kernel leaves a block's work to a step: counting references to so many arrays is slow.
 """
 
 from typing import NamedTuple
@@ -64,21 +65,76 @@ class _Scratch(NamedTuple):
 
 @inline
 def _scratch_for(tables: Tables, x: ndarray) -> _Scratch:
-    curved, attributes = x.shape[1] * tables.cutoffs.curved.any(), x.shape[2]
+    count, attributes, curved = x.shape[1], x.shape[2], tables.cutoffs.curved.any()
     return _Scratch(
         aligned((attributes, membership.ROWS, BLOCK), x.dtype),
-        aligned((curved, attributes, PLACES, FIELDS, BLOCK), x.dtype),
+        aligned((count * curved, attributes, PLACES, FIELDS, BLOCK), x.dtype),
         aligned((len(tables.masses.sets), BLOCK), x.dtype),
         aligned((len(tables.masses.sets), BLOCK), x.dtype),
     )
 
 
 @inline
-def _fill_minima(masses: Masses, j: int, attributes: int, minima: ndarray) -> None:
-    for s in range(attributes, masses.sets.shape[0]):
+def _fill_minima(
+    tables: Tables,
+    columns: Columns,
+    b: int,
+    j: int,
+    values: ndarray,
+    rounding: float,
+    differentiate: bool,
+    scratch: _Scratch,
+) -> None:
+    """Alternative j's memberships in block b, and each set's least."""
+    masses, cutoffs = tables.masses, tables.cutoffs
+    work, bent, minima, _ = scratch
+    x, w = columns.attributes[b, j], columns.covariates[b, j]
+    membership.memberships(cutoffs, j, values, x, w, rounding, differentiate, work, minima)
+    if len(bent):
+        curves.memberships(
+            tables.curves, cutoffs, j, values, x, w, columns.offers[b], rounding,
+            b == 0, work, bent, minima,
+        )  # fmt: skip
+    for s in range(len(x), masses.sets.shape[0]):
         if masses.mass[j, s] != ABSENT:
             rest, last = load(minima, masses.sets[s, 0]), load(minima, masses.sets[s, 1])
             store(smaller(rest, last), minima, s)
+
+
+@step
+def _sum_block(
+    tables: Tables,
+    columns: Columns,
+    b: int,
+    values: ndarray,
+    rounding: float,
+    scratch: _Scratch,
+    utility: ndarray,
+    parts: ndarray,
+) -> None:
+    linear, masses, cutoffs, _, channels = tables
+    work, minima = scratch.work, scratch.minima
+    count, attributes = columns.attributes.shape[1:3]
+    for column in range(linear.shape[0]):
+        row = channels.linear[column] * count + linear[column, 0]
+        add(values[linear[column, 1]] * load(columns.linear, b, column), utility, b, row)
+    for j in range(count if attributes else 0):
+        _fill_minima(tables, columns, b, j, values, rounding, False, scratch)
+        summed = 0.0 * load(minima, 0)
+        for s in range(masses.sets.shape[0]):
+            if masses.mass[j, s] != ABSENT:
+                worth = values[masses.scale[j]] * values[masses.mass[j, s]]
+                if channels.sets[j, s]:
+                    add(worth * load(minima, s), utility, b, channels.sets[j, s] * count + j)
+                else:
+                    summed += worth * load(minima, s)
+        add(summed, utility, b, j)
+        for g in range(attributes if len(parts) else 0):
+            store(load(minima, g), parts, b, j, g, MOST_POINTS)
+            x, w = columns.attributes[b, j], columns.covariates[b, j]
+            membership.place_points(cutoffs, j, g, values, x, w, work)
+            for k in range(cutoffs.points[j, g]):
+                store(load(work, g, POINT + k), parts, b, j, g, k)
 
 
 @kernel
@@ -90,40 +146,12 @@ def utilities(
     explain: bool,
 ) -> tuple[ndarray, ndarray]:
     """Channels [block, row, lane]; with `explain`, also [block, j, g, four points and h, lane]."""
-    linear, masses, cutoffs = tables.linear, tables.masses, tables.cutoffs
-    z, x, covariates = columns.linear, columns.attributes, columns.covariates
-    blocks, count, attributes = x.shape[0], x.shape[1], x.shape[2]
-    channels = tables.channels
-    utility = np.zeros((blocks, channels.number * count, BLOCK))
+    blocks, count, attributes = columns.attributes.shape[:3]
+    utility = np.zeros((blocks, tables.channels.number * count, BLOCK))
     parts = np.zeros((blocks if explain else 0, count, attributes, MOST_POINTS + 1, BLOCK))
-    work, bent, minima, _ = _scratch_for(tables, x)
+    scratch = _scratch_for(tables, columns.attributes)
     for b in range(blocks):
-        for column in range(linear.shape[0]):
-            row = channels.linear[column] * count + linear[column, 0]
-            add(values[linear[column, 1]] * load(z, b, column), utility, b, row)
-        for j in range(count if attributes else 0):
-            block, w = x[b, j], covariates[b, j]
-            membership.memberships(cutoffs, j, values, block, w, rounding, False, work, minima)
-            if len(bent):
-                curves.memberships(
-                    tables.curves, cutoffs, j, values, block, w, columns.offers[b], rounding,
-                    b == 0, work, bent, minima,
-                )  # fmt: skip
-            _fill_minima(masses, j, attributes, minima)
-            summed = 0.0 * load(minima, 0)
-            for s in range(masses.sets.shape[0]):
-                if masses.mass[j, s] != ABSENT:
-                    worth = values[masses.scale[j]] * values[masses.mass[j, s]]
-                    if channels.sets[j, s]:
-                        add(worth * load(minima, s), utility, b, channels.sets[j, s] * count + j)
-                    else:
-                        summed += worth * load(minima, s)
-            add(summed, utility, b, j)
-            for g in range(attributes if explain else 0):
-                store(load(minima, g), parts, b, j, g, MOST_POINTS)
-                membership.place_points(cutoffs, j, g, values, block, w, work)
-                for k in range(cutoffs.points[j, g]):
-                    store(load(work, g, POINT + k), parts, b, j, g, k)
+        _sum_block(tables, columns, b, values, rounding, scratch, utility, parts)
     return utility, parts
 
 
@@ -169,7 +197,6 @@ def _score_block(
     scratch: _Scratch,
     scores: ndarray,
 ) -> None:
-    """Kept out of `pull_back`, where counting references to so many arrays would cost a quarter."""
     linear, masses, cutoffs, _, channels = tables
     work, bent, minima, d_minima = scratch
     count, attributes = columns.attributes.shape[1:3]
@@ -177,14 +204,8 @@ def _score_block(
         slope = load(d_block, channels.linear[column] * count + linear[column, 0])
         add(slope * load(columns.linear, b, column), scores, linear[column, 1])
     for j in range(count if attributes else 0):
-        x, w = columns.attributes[b, j], columns.covariates[b, j]
-        membership.memberships(cutoffs, j, values, x, w, rounding, True, work, minima)
-        if len(bent):
-            curves.memberships(
-                tables.curves, cutoffs, j, values, x, w, columns.offers[b], rounding,
-                b == 0, work, bent, minima,
-            )  # fmt: skip
-        _fill_minima(masses, j, attributes, minima)
+        w = columns.covariates[b, j]
+        _fill_minima(tables, columns, b, j, values, rounding, True, scratch)
         _pull_back_choquet(
             masses, channels, j, attributes, values, d_block, minima, d_minima, scores
         )
